@@ -18,6 +18,16 @@ async function script(name, rules = '', start = '') {
 const ours = (types, strict) =>
   script('ours', 'context, policies', `${edgepermitImports}\n${edgepermitPolicies(types, strict)}`)
 
+/** One flat policy for the request, beside the reference Worker's, which have relations, trees and field rules. */
+const withRelations = () =>
+  script(
+    'ours',
+    'context, policies',
+    `import * as reference from '../../policies/index.ts'
+     globalThis.reference = reference
+     ${edgepermitImports}\n${edgepermitPolicies(1, true)}`,
+  )
+
 /** A clock of the CPU time that all of workerd's threads take, in milliseconds. Only Linux has one. */
 function workerdClock() {
   const children = `/proc/${process.pid}/task/${process.pid}/children`
@@ -57,6 +67,7 @@ async function coldTimes(scripts, rounds) {
 
 export async function coldStart({ rounds }) {
   const scripts = { bare: await script('bare'), casl_one_type: await script('casl', caslRules(1)) }
+  scripts.relations = await withRelations()
   for (const size of SIZES) {
     scripts[size] = await ours(size, false)
     scripts[`${size}_strict`] = await ours(size, true)

@@ -1,6 +1,7 @@
 // Values and comparisons, as closures.
 
 import { type Comparison, type Field, type Frame, NOW, type Operand, type Variable } from '../rules/model.js'
+import { isSought } from '../rules/nodes.js'
 import { valueIn } from '../rules/operands.js'
 import { operators } from '../rules/operators.js'
 import { isObject, type Row, type Stored } from '../rules/types.js'
@@ -106,12 +107,6 @@ function shortcut({ operator, left, right, nocase }: Comparison, { chain }: Plac
     return typeof stored === 'boolean' ? stored : readColumn(spec, row) === 1
   }
 }
-
-/** Whether an index can answer it, so that SQL also compares the column as it is stored. */
-export const isSought = ({ operator, left, right }: Comparison): boolean =>
-  /^(eq|[lg]te?|in|isNull)$/.test(operator) &&
-  !left.of !== !right.of &&
-  ![left, right].some((side) => side.of && (side.inside || side.spec.kind === 'json'))
 
 /** One side as its operator takes it. What is the same for every record is worked out once. */
 function side(operand: Operand, { operator, nocase }: Comparison, place: Place): Evaluate<unknown> {

@@ -38,7 +38,8 @@ export interface Plan {
   readonly action: ActionModel
   readonly standing: Standing
   readonly node: Node
-  readonly test: Test
+  /** It compiles itself on the first call, which a plan that only ever lists is spared. */
+  test: Test
   readonly tenant: Node
   /** The rules' refusals, for a record in the tenant. */
   readonly refusals: readonly Refusal[]
@@ -105,11 +106,14 @@ function makePlan(action: ActionModel, standing: Standing): Plan {
     refuseAbsence(decision, isTenantValue, `Across tenants, ${policy.name}.${action.name}`)
   }
   const calls = allowed === false ? [] : rules.map(when).filter(isCall)
-  return {
+  const plan: Plan = {
     action,
     standing,
     node,
-    test: compile(node),
+    test(row, frame) {
+      plan.test = compile(node)
+      return plan.test(row, frame)
+    },
     tenant,
     refusals,
     groups,
@@ -119,6 +123,7 @@ function makePlan(action: ActionModel, standing: Standing): Plan {
     facts: distinct([tenant, ...assumed.values(), allowed].flatMap(factsIn)),
     direct: !calls.length && !action.sets && !isCreate(action),
   }
+  return plan
 }
 
 /** A function about the record cannot sit in SQL, so such a write is decided in memory first. */

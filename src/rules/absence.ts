@@ -24,13 +24,14 @@ function grantingAbsence(
   return found
 }
 
-const labelOf = (operand: Operand): string | undefined => (operand.of ? undefined : operand.label)
+/** A declared value's name. The time and the library's own tenant test have none, as neither can be absent. */
+const labelOf = (operand: Operand): string | undefined =>
+  operand.of || !operand.context ? undefined : operand.label
 
 const isOfContext = (operand: Operand): boolean => !!labelOf(operand)
 const isOfUser = (operand: Operand): boolean => !!labelOf(operand)?.startsWith('user.')
 
-export const isTenantValue = (operand: Operand): boolean =>
-  !operand.of && !!operand.context && operand.label === 'tenant'
+export const isTenantValue = (operand: Operand): boolean => labelOf(operand) === 'tenant'
 
 /** Throws if the decision could grant for want of a value that `isAbsent` picks. */
 export function refuseAbsence(

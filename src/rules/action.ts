@@ -2,7 +2,17 @@ import { after } from './after.js'
 import { ActionCache } from './caches.js'
 import { misuse } from './errors.js'
 import { columnIn, groupFields, namesFields, pathsOf } from './fields.js'
-import type { ActionModel, AppliedRule, FieldGroup, Node, PolicyModel, RuleModel, Variable } from './model.js'
+import type {
+  ActionDefinition,
+  ActionModel,
+  AppliedRule,
+  FieldGroup,
+  Node,
+  PolicyModel,
+  Question,
+  RuleModel,
+  Variable,
+} from './model.js'
 import { all, any, combine, descend, fold, negate } from './nodes.js'
 import { member, signedIn } from './standing.js'
 import { onlyIfReadable } from './strict.js'
@@ -55,18 +65,7 @@ export function actionOf(policy: PolicyModel, name: string): ActionModel {
 export const unknownAction = (policy: string, name: unknown, known: Iterable<string>): never =>
   misuse(`Policy "${policy}" has no action "${String(name)}". It has: ${[...known].join(', ')}.`)
 
-export interface ActionDefinition {
-  readonly rules: readonly (RuleModel & { readonly base?: boolean })[]
-  readonly view?: boolean
-  readonly sets?: Row
-  /** Under `strict`, the action that has to permit the record too. */
-  readonly read?: ActionModel
-  /** Its own name, and its aliases. */
-  readonly names?: readonly string[]
-}
-
 type Replace = Parameters<typeof fold>[1]
-type Question = Extract<Node, { op: 'permits' }>
 
 /** An allow counts only while it leaves at least one field. */
 function leavesAField(rule: AppliedRule, groups: readonly FieldGroup[]): Node {
@@ -75,31 +74,51 @@ function leavesAField(rule: AppliedRule, groups: readonly FieldGroup[]): Node {
   return any(...covered.map((group) => negate(any(...group.denies.map((deny) => deny.when)))))
 }
 
-/** Most actions are never asked about in an isolate's life, so what no definition error needs can wait. */
-class Action implements ActionModel {
+type Decision = Pick<ActionModel, 'denies' | 'allowed' | 'node'>
+
+/** Most actions are never asked about in an isolate's life, so each part is worked out when it is first read. */
+export class Action implements ActionModel {
+  declare readonly name: string
+  declare readonly policy: PolicyModel
+  declare readonly written: ActionModel['written']
+  declare readonly view: boolean
+  declare readonly sets?: Row
   readonly cache = new ActionCache()
-  readonly denies: AppliedRule[] = []
-  readonly allowed: Node
-  readonly node: Node
+  readonly #definition: ActionDefinition
+  #rules?: readonly AppliedRule[]
+  #decision?: Decision
   #groups?: readonly FieldGroup[]
   #functions?: ActionModel['functions']
 
-  constructor(
-    readonly name: string,
-    readonly policy: PolicyModel,
-    readonly rules: readonly AppliedRule[],
-    readonly view: boolean,
-    readonly sets?: Row,
-  ) {
-    const isByField = rules.some(namesFields)
-    const allows: Node[] = []
-    for (const rule of rules) {
-      if (rule.effect === 'allow')
-        allows.push(isByField ? all(rule.when, leavesAField(rule, this.groups)) : rule.when)
-      else if (!rule.only) this.denies.push(rule)
-    }
-    this.allowed = combine('or', allows)
-    this.node = all(policy.tenant, ...this.denies.map((rule) => negate(rule.when)), this.allowed)
+  constructor(policy: PolicyModel, name: string, definition: ActionDefinition) {
+    this.name = name
+    this.policy = policy
+    this.written = definition.rules
+    this.view = !!definition.view
+    this.sets = definition.sets
+    this.#definition = definition
+  }
+
+  get rules(): readonly AppliedRule[] {
+    this.#rules ??= assemble(this.policy, this.name, this.#definition)
+    return this.#rules
+  }
+
+  get denies(): readonly AppliedRule[] {
+    return this.#decided().denies
+  }
+
+  get allowed(): Node {
+    return this.#decided().allowed
+  }
+
+  get node(): Node {
+    return this.#decided().node
+  }
+
+  #decided(): Decision {
+    this.#decision ??= decisionOf(this)
+    return this.#decision
   }
 
   get groups(): readonly FieldGroup[] {
@@ -117,53 +136,49 @@ class Action implements ActionModel {
   }
 }
 
-/** Puts an action's rules together. `sibling` gives another action of the same policy. */
-export function buildAction(
-  policy: PolicyModel,
-  name: string,
-  definition: ActionDefinition,
-  sibling: (name: string) => ActionModel,
-  /** What the action's questions to itself stand for, once that is known. */
-  itself?: (question: Question) => Node,
-): ActionModel {
-  const { resource } = policy
+function decisionOf(action: ActionModel): Decision {
+  const { rules, policy } = action
+  const isByField = rules.some(namesFields)
+  const denies = rules.filter((rule) => rule.effect === 'deny' && !rule.only)
+  const allows = rules.map(
+    (rule) =>
+      rule.effect === 'allow' && (isByField ? all(rule.when, leavesAField(rule, action.groups)) : rule.when),
+  )
+  const allowed = combine('or', allows)
+  return { denies, allowed, node: all(policy.tenant, ...denies.map((rule) => negate(rule.when)), allowed) }
+}
+
+/** An action's rules, each with its audience, and with delegation replaced by what it stands for. */
+function assemble(policy: PolicyModel, name: string, definition: ActionDefinition): readonly AppliedRule[] {
+  const { names, sibling, itself, read, sets } = definition
   let recursion: Question['recursion']
   const written = applied(definition.rules, policy, (leaf) => {
     if (leaf.op !== 'permits') return leaf
     const { from } = leaf
-    const isThis = !leaf.policy && definition.names?.includes(leaf.action)
-    if (isThis && from && !from.before && from !== resource?.row) {
+    if (
+      !leaf.policy &&
+      names.includes(leaf.action) &&
+      from &&
+      !from.before &&
+      from !== policy.resource?.row
+    ) {
       recursion = leaf.recursion
       return itself ? itself(leaf) : leaf
     }
     const target = leaf.policy ? actionOf(leaf.policy, leaf.action) : sibling(leaf.action)
     return leaf.delegate?.(policy, target, from) ?? false
   })
-  if (recursion && !itself) {
-    // A related record is asked as it stands, so for that there is no record after a change. Nor need
-    // the records that an action is inherited from be readable.
-    const once = definition.rules.map((rule) => ({ ...rule, andAfter: false }))
-    const open = buildAction(
-      policy,
-      name,
-      { ...definition, rules: once, read: undefined },
-      sibling,
-      (question) => question,
-    )
-    const walkFrom = recursion(open)
-    return buildAction(policy, name, definition, sibling, ({ from, delegate }) => {
-      delegate?.(policy, open, from)
-      return walkFrom(from as Variable)
-    })
-  }
-  const rules = definition.read ? onlyIfReadable(written, definition.read) : written
-  const { view, sets } = definition
-  const fixed =
-    sets &&
-    rules
-      .flatMap((rule) => (rule.effect === 'deny' ? rule.only : rule.except) ?? [])
-      .map(columnIn)
-      .find((column) => Object.hasOwn(sets, column))
+  if (recursion && !itself)
+    return assemble(policy, name, { ...definition, itself: recursion(policy, name, definition) })
+  const rules = read ? onlyIfReadable(written, read) : written
+  if (sets) refuseFieldRules(rules, sets)
+  return rules
+}
+
+function refuseFieldRules(rules: readonly AppliedRule[], sets: Row): void {
+  const fixed = rules
+    .flatMap((rule) => (rule.effect === 'deny' ? rule.only : rule.except) ?? [])
+    .map(columnIn)
+    .find((column) => Object.hasOwn(sets, column))
   if (fixed) misuse(`Field rules do not apply to ${fixed}, which the action sets. Deny the action itself.`)
-  return new Action(name, policy, rules, !!view, sets)
 }

@@ -10,7 +10,7 @@ import type { RecordOf, Resource } from './resource.js'
 import { type RoleValue, roleValue } from './roles.js'
 import { signedIn } from './standing.js'
 import type { Database, Plain } from './types.js'
-import { type OrderedValue, strictly, Value, type ValueFor } from './values.js'
+import { type OrderedValue, undeclared, Value, type ValueFor } from './values.js'
 
 type Id = Column<string, 'text'> | Column<number, 'integer'>
 
@@ -190,7 +190,12 @@ export function defineContext<const S extends ContextSettings>(settings: S): App
       attributes.push({ name, spec: column.spec, slot, group })
       return [name, value(`${group}.${name}`, column.spec, slot)]
     })
-    return strictly(group, Object.fromEntries(members))
+    return new Proxy(Object.fromEntries(members), {
+      get: (target, name) =>
+        typeof name === 'symbol' || Object.hasOwn(target, name)
+          ? target[name]
+          : undeclared(group, name, Object.keys(target)),
+    })
   }
   const { id, ...others } = settings.user
   return {

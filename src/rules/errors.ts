@@ -102,11 +102,11 @@ let place = ''
 export const isDefining = (): boolean => place !== ''
 
 /** Runs part of a definition, so that a mistake in it says where it is. */
-export function at<T>(where: string, define: () => T): T {
+export function at<T, Given>(where: string, define: (given: Given) => T, given?: Given): T {
   const outer = place
   place = where
   try {
-    return define()
+    return define(given as Given)
   } finally {
     place = outer
   }

@@ -220,20 +220,27 @@ export type StandingTest = {
   | { readonly is: 'placed'; readonly resource: ResourceModel }
 )
 
+/** A `permits`, until the action that holds it is put together. */
+export interface Question {
+  readonly op: 'permits'
+  readonly policy?: PolicyModel
+  readonly action: string
+  readonly from?: Variable
+  /** Gives the other action's decision. `permits` brings this code, as it does the next. */
+  readonly delegate?: (owner: PolicyModel, target: ActionModel, from?: Variable) => Node
+  /** Makes a walk of an action that asks itself. */
+  readonly recursion?: (
+    owner: PolicyModel,
+    name: string,
+    definition: ActionDefinition,
+  ) => ActionDefinition['itself']
+}
+
 export type Leaf =
   | Comparison
   | FunctionRule
   | StandingTest
-  | {
-      readonly op: 'permits'
-      readonly policy?: PolicyModel
-      readonly action: string
-      readonly from?: Variable
-      /** Gives the other action's decision. `permits` brings this code, as it does the next. */
-      readonly delegate?: (owner: PolicyModel, target: ActionModel, from?: Variable) => Node
-      /** Makes a walk of an action that asks itself. */
-      readonly recursion?: (action: ActionModel) => (from: Variable) => Node
-    }
+  | Question
   | {
       readonly op: 'sql'
       readonly parts: readonly (string | Operand)[]
@@ -269,12 +276,13 @@ export interface RuleModel {
   readonly except?: readonly string[]
   readonly reason?: string
   readonly params?: Params
+  /** It comes from `policy.with()`. */
+  readonly base?: boolean
 }
 
 /** A rule in its action. `when` adds the audience, and replaces delegation by what it stands for. */
 export interface AppliedRule extends RuleModel {
   readonly when: Node
-  readonly base?: boolean
   /** On the deny that `strict` adds: what it is the negation of. */
   readonly readable?: Node
 }
@@ -286,9 +294,25 @@ export interface FieldGroup {
   readonly denies: readonly AppliedRule[]
 }
 
+export interface ActionDefinition {
+  /** The base rules that apply, then its own. */
+  readonly rules: readonly RuleModel[]
+  readonly view?: boolean
+  readonly sets?: Row
+  /** Under `strict`, the action that has to permit the record too. */
+  readonly read?: ActionModel
+  /** Its own name, and its aliases. */
+  readonly names: readonly string[]
+  /** Gives another action of the same policy. */
+  readonly sibling: (name: string) => ActionModel
+  /** What the action's questions to itself stand for, once that is known. */
+  readonly itself?: (question: Question) => Node
+}
+
 export interface ActionModel {
   readonly name: string
   readonly policy: PolicyModel
+  readonly written: readonly RuleModel[]
   readonly rules: readonly AppliedRule[]
   /** Its fields are the ones that may be read, not written. */
   readonly view: boolean

@@ -85,7 +85,8 @@ const familyOf = ({ kind, storage }: Spec): string => (kind === 'real' ? 'intege
 
 /** Brings `operand` to the type of `target`. */
 function align(operator: OperatorName, operand: Operand, target: Operand): Operand {
-  const [from, to] = [operand.spec, target.spec]
+  const from = operand.spec
+  const to = target.spec
   if (familyOf(from) === familyOf(to)) return operand
   // A value that does not convert equals nothing, which only equality can make sense of.
   const ids = isEquality(operator) && `${from.kind}${to.kind}`.includes('integer')

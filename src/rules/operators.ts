@@ -6,6 +6,8 @@ export interface Operator {
   /** In memory. Neither side is null, unless `nulls` is set: a comparison with NULL is false. */
   readonly test: (a: never, b: never) => boolean
   readonly nulls?: boolean
+  /** An index on the column can answer it. */
+  readonly indexed?: boolean
   /** SQLite's text functions ignore a collation, so case is folded with `lower()` instead. */
   readonly searches?: boolean
 }
@@ -30,17 +32,17 @@ const has = (list: readonly Stored[], item: Stored): boolean =>
 
 /** What each operator means in memory. sql/comparison.ts has the same list for SQLite. */
 const table = {
-  eq: { test: (a, b) => a === b },
-  lt: { test: (a, b) => order(a, b) < 0 },
-  lte: { test: (a, b) => order(a, b) <= 0 },
-  gt: { test: (a, b) => order(a, b) > 0 },
-  gte: { test: (a, b) => order(a, b) >= 0 },
-  in: { test: (a: Stored, b: Stored[]) => has(b, a) },
+  eq: { test: (a, b) => a === b, indexed: true },
+  lt: { test: (a, b) => order(a, b) < 0, indexed: true },
+  lte: { test: (a, b) => order(a, b) <= 0, indexed: true },
+  gt: { test: (a, b) => order(a, b) > 0, indexed: true },
+  gte: { test: (a, b) => order(a, b) >= 0, indexed: true },
+  in: { test: (a: Stored, b: Stored[]) => has(b, a), indexed: true },
   overlaps: {
     test: (a: Stored[], b: Stored[]) =>
       a.length < b.length ? a.some((item) => has(b, item)) : b.some((item) => has(a, item)),
   },
-  isNull: { test: (a) => a === null, nulls: true },
+  isNull: { test: (a) => a === null, nulls: true, indexed: true },
   same: { test: (a, b) => a === b, nulls: true },
   startsWith: { test: (a: string, b) => a.startsWith(b), searches: true },
   contains: { test: (a: string, b) => a.includes(b), searches: true },

@@ -7,7 +7,7 @@ import { compare, constant } from './operands.js'
 import type { OperatorName } from './operators.js'
 import { related } from './relations.js'
 import type { ColumnsOf, Relation, Resource } from './resource.js'
-import { type Changeable, type Comparable, operandFor, strictly, Value, type ValueFor } from './values.js'
+import { type Changeable, type Comparable, operandFor, undeclared, Value, type ValueFor } from './values.js'
 
 /** Stands for a record of `R`, as `permits` and `custom` take it. */
 export interface Placeholder<R, Needs = never> {
@@ -120,14 +120,35 @@ export class RelationValue {
 
 const VARIABLE = /* @__PURE__ */ Symbol()
 
+/** It holds the members that have been read. */
+type Target = { readonly [VARIABLE]: Variable; [name: string]: unknown }
+
+const namesIn = ({ [VARIABLE]: { resource } }: Target): string[] => [
+  ...resource.fields.keys(),
+  ...Object.keys(resource.relations),
+]
+
+/** A rule reads few of a record's columns and relations, so each is made when it is first read. */
+const members: ProxyHandler<Target> = {
+  get(target, name) {
+    if (typeof name === 'symbol' || Object.hasOwn(target, name)) return target[name as string]
+    const of = target[VARIABLE]
+    const { fields, relations, table } = of.resource
+    const spec = fields.get(name)
+    if (!spec && !Object.hasOwn(relations, name)) undeclared(table, name, namesIn(target))
+    target[name] = spec ? new Value({ of, spec }) : relations[name]?.engine.placeholder(of, name)
+    return target[name]
+  },
+  has: (target, name) => namesIn(target).includes(name as string),
+  ownKeys: namesIn,
+  getOwnPropertyDescriptor: (target, name) =>
+    namesIn(target).includes(name as string) ? { enumerable: true, configurable: true } : undefined,
+}
+
 /** The object that a rule's callback gets for a record. */
-export const recordFor = /* @__PURE__ */ memo((of: Variable): object => {
-  const { fields, relations, table } = of.resource
-  const members: Record<PropertyKey, unknown> = Object.create(null, { [VARIABLE]: { value: of } })
-  for (const spec of fields.values()) members[spec.name] = new Value({ of, spec })
-  for (const [name, { engine }] of Object.entries(relations)) members[name] = engine.placeholder(of, name)
-  return strictly(table, members)
-})
+export const recordFor = /* @__PURE__ */ memo(
+  (of: Variable): object => new Proxy({ [VARIABLE]: of }, members),
+)
 
 export const variableOf = (record: unknown): Variable =>
   (record as { [VARIABLE]?: Variable } | undefined)?.[VARIABLE] ??

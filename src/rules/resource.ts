@@ -96,29 +96,34 @@ export function resource<C extends Columns, R = unknown, const Groups = unknown>
   options: ResourceOptions<C, R, Groups> = {},
 ): Resource<C, R, Groups> {
   const { relations = {}, groups = {} } = options as Partial<ResourceModel>
-  const entries = Object.entries(columns)
-  const keyCount = entries.filter(([, column]) => column?.spec?.primary).length
-  const fields = entries.map(([name, column]): Field => {
+  const names = Object.keys(columns)
+  const keyCount = names.filter((name) => columns[name]?.spec?.primary).length
+  const fields = new Map<string, Field>()
+  const list = names.map((name): Field => {
+    const column = columns[name]
     if (!(column instanceof Column) || column.spec.list) misuse(`${table}.${name} is not a column type.`)
     const { spec } = column
     const rowid = spec.primary && keyCount === 1 && spec.kind === 'integer' && !spec.fallback
     const generated = spec.generated ?? (rowid && !spec.owner && !refersBy(relations, name))
     const guarded = generated || spec.readonly || spec.owner || (spec.primary && !!spec.fallback)
-    const sqlName = identifier(spec.sqlName ?? name)
-    return { ...spec, name: identifier(name), sqlName, table, generated, guarded }
+    const sqlName = spec.sqlName === undefined ? name : identifier(spec.sqlName)
+    const field = { ...spec, name: identifier(name), sqlName, table, generated, guarded }
+    fields.set(name, field)
+    return field
   })
-  const tenants = [...fields.filter((field) => field.tenant), ...(options.tenant ? [options.tenant] : [])]
+  const tenants = list.filter((field) => field.tenant)
   if (!keyCount) misuse(`${table} needs a .primary() column.`)
-  if (fields.length > MAX_COLUMNS) misuse(`${table} can declare at most ${MAX_COLUMNS} columns.`)
-  if (tenants.length > 1) misuse(`${table} says more than once how it belongs to a tenant.`)
-  const clash = Object.keys({ ...relations, ...groups }).find((name) => Object.hasOwn(columns, name))
+  if (fields.size > MAX_COLUMNS) misuse(`${table} can declare at most ${MAX_COLUMNS} columns.`)
+  if (tenants.length > (options.tenant ? 0 : 1))
+    misuse(`${table} says more than once how it belongs to a tenant.`)
+  const clash = Object.keys({ ...relations, ...groups }).find((name) => fields.has(name))
   if (clash) misuse(`${table}.${clash} is a column, so it cannot also name a relation or a group.`)
 
   const model = {
     table: identifier(table),
-    fields: new Map(fields.map((field) => [field.name, field])),
-    key: fields.filter((field) => field.primary),
-    tenant: tenants[0],
+    fields,
+    key: list.filter((field) => field.primary),
+    tenant: options.tenant || tenants[0],
     relations,
     groups,
   } as unknown as ResourceModel

@@ -63,9 +63,9 @@ export function roleValue(
     roles: names,
     appRoles: names.filter((name) => context.appRoles.includes(checkRole(context, name))),
   })
-  const atLeast = (rank: number): Node => holds(ranked.slice(rank), `role is at least ${ranked[rank]}`)
+  const ranks = ranked.map((name, rank) => holds(ranked.slice(rank), `role is at least ${name}`))
   const aboveCaller = (names: (name: string) => Node): Node =>
-    any(...ranked.map((name, rank) => all(negate(atLeast(rank)), names(name))))
+    any(...ranked.map((name, rank) => all(negate(ranks[rank] as Node), names(name))))
   /** One for each permission, so that two rules which ask the same are seen to. */
   const tests = new Map<string, StandingTest>()
   const role: RoleValue<string, string, string> = {
@@ -73,7 +73,7 @@ export function roleValue(
     atLeast(name) {
       const rank = ranked.indexOf(checkRole(context, name))
       if (rank < 0) misuse(`"${name}" is not a ranked role. Use role.is().`)
-      return condition(atLeast(rank))
+      return condition(ranks[rank] as Node)
     },
     has(given, ...more: unknown[]) {
       if (more.length) misuse('role.has() takes one permission. Combine several with and() or or().')
@@ -104,7 +104,7 @@ export function roleValue(
         .slice(1)
         .map((name, below) =>
           all(
-            higher === role ? atLeast(below + 1) : among(higher, [name]),
+            higher === role ? (ranks[below + 1] as Node) : among(higher, [name]),
             among(lower, ranked.slice(0, below + 1)),
           ),
         )

@@ -35,6 +35,8 @@ export interface Deny<Needs = never> extends Rule<Needs, never, never> {
   only<const Field extends string>(...fields: Field[]): Rule<Needs, never, Field>
 }
 
+export const AUDIENCES: readonly Audience[] = ['members', 'signedIn', 'anyone', 'guests']
+
 class Builder {
   constructor(readonly model: RuleModel) {
     built(this)
@@ -97,14 +99,14 @@ export function deny<Needs = never>(
 
 export type Rules<R> = R | readonly R[]
 
-export function rulesOf(rules: unknown): RuleModel[] {
-  return (Array.isArray(rules) ? rules.flat(0) : [rules]).map((rule) => {
-    if (!(rule instanceof Builder))
-      misuse('An action takes allow() and deny() rules. Wrap a condition in one.')
-    used(rule)
-    return rule.model
-  })
+function modelOf(rule: unknown): RuleModel {
+  if (!(rule instanceof Builder)) misuse('An action takes allow() and deny() rules. Wrap a condition in one.')
+  used(rule)
+  return rule.model
 }
+
+export const rulesOf = (rules: unknown): RuleModel[] =>
+  Array.isArray(rules) ? Object.values(rules).map(modelOf) : [modelOf(rules)]
 
 export interface View<R> {
   readonly view: true

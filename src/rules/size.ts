@@ -39,14 +39,18 @@ const NOTHING: Size = { values: 0, bytes: 0, height: 0, spine: 0, below: 0 }
 const nameBytes = (side: Operand): number =>
   side.of ? side.of.resource.table.length + side.spec.sqlName.length + (side.inside ? KEY_BYTES : 0) : 0
 
-function comparisonSize({ operator, left, right }: Comparison): Size {
-  const times = operator === 'endsWith' ? 2 : 1
-  const bytes = 40 * times + nameBytes(left) + nameBytes(right)
-  return { values: left.of && right.of ? 0 : times, bytes, height: COMPARISON_HEIGHT, spine: 0, below: 0 }
+const timesIn = ({ operator }: Comparison): number => (operator === 'endsWith' ? 2 : 1)
+
+export const comparisonBytes = (node: Comparison): number =>
+  40 * timesIn(node) + nameBytes(node.left) + nameBytes(node.right)
+
+function comparisonSize(node: Comparison): Size {
+  const values = node.left.of && node.right.of ? 0 : timesIn(node)
+  return { values, bytes: comparisonBytes(node), height: COMPARISON_HEIGHT, spine: 0, below: 0 }
 }
 
 /** A list is written in halves. */
-const levels = (count: number): number => (count > 1 ? 32 - Math.clz32(count - 1) : 0)
+export const levels = (count: number): number => (count > 1 ? 32 - Math.clz32(count - 1) : 0)
 
 function listSize(parts: readonly Node[], isAnd = true): Size {
   const total = { values: 0, bytes: 0, height: 0, spine: 0, below: 0 }

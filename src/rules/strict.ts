@@ -25,22 +25,31 @@ export function onlyIfReadable(rules: readonly AppliedRule[], read: ActionModel)
 
 /** The first `text([...])` value that the condition compares by the alphabet. */
 function orderedIn(node: Node): Operand | undefined {
-  if (typeof node === 'boolean' || node.op !== 'compare') return childrenOf(node).map(orderedIn).find(Boolean)
-  const listed = node.left.spec.values ? node.left : node.right
-  return listed.spec.values && /^[lg]t/.test(node.operator) ? listed : undefined
+  if (typeof node !== 'boolean' && node.op === 'compare') {
+    const listed = node.left.spec.values ? node.left : node.right
+    return listed.spec.values && /^[lg]t/.test(node.operator) ? listed : undefined
+  }
+  const children = childrenOf(node)
+  let found: Operand | undefined
+  for (let index = 0; index < children.length; index++) found ??= orderedIn(children[index] as Node)
+  return found
 }
 
 /** What makes a strict policy a definition error. `edgepermit check` tells everyone else. */
 export function strictMistakes(policy: PolicyModel): string[] {
   const engine = policy.resource && engineOf<RelationEngine>(policy.resource)
   const mistakes: string[] = []
-  for (const action of new Set(policy.actions.values())) {
-    const ordered = action.rules.map((rule) => orderedIn(rule.condition)).find(Boolean)
+  policy.actions.forEach((action, name) => {
+    if (name !== action.name) return
+    const ordered = action.written.reduce(
+      (found: Operand | undefined, rule) => found ?? orderedIn(rule.condition),
+      undefined,
+    )
     if (ordered)
       mistakes.push(
-        `${policy.name}.${action.name} orders ${labelOf(ordered)} by the alphabet. Use .atLeast() or .in().`,
+        `${policy.name}.${name} orders ${labelOf(ordered)} by the alphabet. Use .atLeast() or .in().`,
       )
     if (engine) mistakes.push(...engine.unjudged(action))
-  }
+  })
   return mistakes
 }

@@ -199,12 +199,6 @@ export class Value extends Testable {
   }
 }
 
-/** Refuses an undeclared name when the types are bypassed, where a plain object would give `undefined`. */
-export function strictly<T extends object>(owner: string, members: T): T {
-  return new Proxy(members, {
-    get: (target, name) =>
-      typeof name === 'symbol' || Object.hasOwn(target, name)
-        ? target[name as keyof T]
-        : misuse(`${owner} has no "${name}". It has: ${Object.keys(target).join(', ')}.`),
-  })
-}
+/** Refuses a name when the types are bypassed, where a plain object would give `undefined`. */
+export const undeclared = (owner: string, name: string, names: readonly string[]): never =>
+  misuse(`${owner} has no "${name}". It has: ${names.join(', ')}.`)

@@ -1,7 +1,8 @@
 // Walks through a tree or a graph: a transitive relation, and an action that asks itself.
+import { Action } from './action.js'
 import { misuse } from './errors.js'
 import { MAX_STEPS } from './limits.js'
-import type { ActionModel, Field, Leaf, Node, Related, RelationEngine, Variable } from './model.js'
+import type { ActionModel, Field, Node, Question, Related, RelationEngine, Variable } from './model.js'
 import { all, any, descend, fold, negate, partsOf } from './nodes.js'
 import { columnsRead } from './reads.js'
 import { inTenant, related, relationOf, sameTenant, targetOf } from './relations.js'
@@ -47,8 +48,7 @@ export const transitiveRelation: RelationEngine['transitive'] = (start, name, wh
 }
 
 /** Once delegation is resolved, the only `permits` left are those by which the action asks itself. */
-const isQuestion = (node: Node): node is Leaf & { op: 'permits' } =>
-  typeof node === 'object' && node.op === 'permits'
+const isQuestion = (node: Node): node is Question => typeof node === 'object' && node.op === 'permits'
 
 const asks = (node: Node): boolean => descend(node).some(isQuestion)
 
@@ -81,7 +81,7 @@ function stepsIn(node: Node, refuse: (where: string) => never): Step[] {
  * What an action's question to itself stands for: a walk from the related record, along the ways by which the
  * action passes on, to a record that it grants outright.
  */
-export function recursion({ policy, name, denies, rules, allowed }: ActionModel): (from: Variable) => Node {
+function walksOf({ policy, name, denies, rules, allowed }: ActionModel): (from: Variable) => Node {
   const where = `${policy.name}.${name}`
   const refuse = (place: string): never =>
     misuse(
@@ -109,5 +109,22 @@ export function recursion({ policy, name, denies, rules, allowed }: ActionModel)
       where: all(inTenant(child), onChild(outright)),
       written: onChild(outright),
     })
+  }
+}
+
+export const recursion: Question['recursion'] = (policy, name, definition) => {
+  // A related record is asked as it stands, so for that there is no record after a change. Nor need the records
+  // that an action is inherited from be readable.
+  const rules = definition.rules.map((rule) => ({ ...rule, andAfter: false }))
+  const open = new Action(policy, name, {
+    ...definition,
+    rules,
+    read: undefined,
+    itself: (question) => question,
+  })
+  const walkFrom = walksOf(open)
+  return ({ from, delegate }) => {
+    delegate?.(policy, open, from)
+    return walkFrom(from as Variable)
   }
 }

@@ -1,5 +1,5 @@
-import { isSought } from '../check/comparison.js'
 import type { ColumnOperand, Comparison, Operand } from '../rules/model.js'
+import { isInside, isSought } from '../rules/nodes.js'
 import { valueIn } from '../rules/operands.js'
 import { type OperatorName, operators } from '../rules/operators.js'
 import type { Stored } from '../rules/types.js'
@@ -9,7 +9,7 @@ import { bindingOf, type Rendering } from './rendering.js'
 import { type Reading, readingOf, storedSql } from './stored.js'
 
 /** With `$a` and `$b` for the two sides. NULL counts as false. rules/operators.ts has the same for memory. */
-const patterns: Record<OperatorName, string> = {
+const patterns: Record<Exclude<OperatorName, 'within'>, string> = {
   eq: '$a = $b',
   lt: '$a < $b',
   lte: '$a <= $b',
@@ -24,7 +24,6 @@ const patterns: Record<OperatorName, string> = {
   contains: 'instr($a, $b) > 0',
   // The dots keep an empty suffix from turning into substr(a, 0), which is the whole text.
   endsWith: "substr($a || '.', -length($b) - 1) = $b || '.'",
-  within: /* @__PURE__ */ everyName('$a', '_w.name IN (SELECT _j.value FROM json_each($b) _j)').sql,
 }
 
 /** Two JSON values have the same parts, whatever the order of their keys. */
@@ -45,7 +44,7 @@ const filled = (pattern: string, a: Piece, b: Piece): Fragment =>
   join(pattern.split(/(\$[ab])/).map((part) => (part === '$a' ? a : part === '$b' ? b : part)))
 
 export const applied = (operator: OperatorName, a: Piece, b: Piece): Fragment =>
-  filled(patterns[operator], a, b)
+  operator === 'within' ? everyName(a, applied('in', '_w.name', b)) : filled(patterns[operator], a, b)
 
 export const readingSql = (operand: Operand, rendering: Rendering): Reading =>
   operand.of ? readingOf(operand, columnSql(operand, rendering)) : { value: operandSql(operand, rendering) }
@@ -64,10 +63,10 @@ function compared({ operator, left, nocase }: Comparison, a: Piece, b: Piece): F
   return applied(operator, nocase ? fragment`${a} COLLATE NOCASE` : a, b)
 }
 
+const isKey = ({ of, spec }: Operand): boolean => !!of && (spec.kind === 'text' || spec.kind === 'integer')
+
 export function comparisonSql(node: Comparison, rendering: Rendering): Fragment {
   const { operator, left, right } = node
-  const { doubt, joining } = rendering
-  const [a, b] = [operandSql(left, rendering), operandSql(right, rendering)]
   // A column that the write leaves alone is unchanged, whatever it holds.
   if (
     operator === 'same' &&
@@ -76,20 +75,24 @@ export function comparisonSql(node: Comparison, rendering: Rendering): Fragment 
     columnSql(left, rendering) === columnSql(right, rendering)
   )
     return fragment`1`
-  const stored = compared(node, a, b)
+  const stored = compared(node, operandSql(left, rendering), operandSql(right, rendering))
   const isEquality = operator === 'eq' || operator === 'in'
-  const isKey = ({ of, spec }: Operand): boolean => !!of && (spec.kind === 'text' || spec.kind === 'integer')
-  const isInside = [left, right].some((side) => side.of && side.inside)
+  const isIndexed = !rendering.doubt && isSought(node)
+  // What equals a sound value is sound itself, so the commonest tests need nothing added.
+  const isSound = isIndexed && (operator === 'isNull' || (isEquality && !left.spec.storage))
   // A key of another type refers to nothing. To doubt it would cost a relation its index.
-  const isJoin = joining && isEquality && !isInside && isKey(left) && (right.of || right.slot !== undefined)
-  if (node.asStored || isJoin) return stored
+  const isJoin =
+    rendering.joining &&
+    isEquality &&
+    !isInside(node) &&
+    isKey(left) &&
+    (right.of || right.slot !== undefined)
+  if (node.asStored || isSound || isJoin) return stored
 
   const readings = [readingSql(left, rendering), readingSql(right, rendering)] as const
   // SQLite's text functions read a number as text by themselves.
   const read = operators[operator].searches ? stored : compared(node, readings[0].value, readings[1].value)
-  if (doubt || !isSought(node)) return unlessBad(readings, read, rendering)
-  // What equals a sound value is sound itself, so the commonest tests need nothing added.
-  if (operator === 'isNull' || (isEquality && !left.spec.storage)) return stored
+  if (!isIndexed) return unlessBad(readings, read, rendering)
   // The plain comparison comes first, for the index.
   return fragment`(${stored} AND ${unlessBad(readings, read.sql === stored.sql ? 1 : read, rendering)})`
 }

@@ -18,21 +18,28 @@ export type Piece = Fragment | string | number
 
 export const param = (value: Fragment['params'][number]): Fragment => ({ sql: '?', params: [value] })
 
-export function join(pieces: readonly Piece[], separator = ''): Fragment {
-  const params: Fragment['params'][number][] = []
-  const texts = pieces.map((piece) => {
-    if (typeof piece !== 'object') return piece
-    params.push(...piece.params)
-    return piece.sql
-  })
-  return { sql: texts.join(separator), params }
+const NO_PARAMS: readonly never[] = []
+
+/** The pieces with a separator between them, or with a template's texts around them. */
+function interleaved(pieces: readonly Piece[], around: readonly string[] | string): Fragment {
+  let sql = ''
+  let params: Fragment['params'] = NO_PARAMS
+  for (let index = 0; index < pieces.length; index++) {
+    const piece = pieces[index] as Piece
+    sql += typeof around !== 'string' ? around[index] : index ? around : ''
+    if (typeof piece !== 'object') sql += piece
+    else {
+      sql += piece.sql
+      if (piece.params.length) params = params.length ? params.concat(piece.params) : piece.params
+    }
+  }
+  return { sql: typeof around === 'string' ? sql : sql + around[pieces.length], params }
 }
 
-export function fragment(strings: TemplateStringsArray, ...pieces: Piece[]): Fragment {
-  const parts: Piece[] = [strings[0] as string]
-  for (const [index, piece] of pieces.entries()) parts.push(piece, strings[index + 1] as string)
-  return join(parts)
-}
+export const join = (pieces: readonly Piece[], separator = ''): Fragment => interleaved(pieces, separator)
+
+export const fragment = (strings: TemplateStringsArray, ...pieces: Piece[]): Fragment =>
+  interleaved(pieces, strings)
 
 export const bind = ({ sql, params }: Fragment, frame: Frame): Sql => ({
   sql,

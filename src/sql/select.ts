@@ -76,43 +76,61 @@ export function plannerIn(node: Exclude<Node, boolean>): object | undefined {
   return node.op === 'related' ? node.engine : node.op === 'compare' ? node.right.spec.engine : undefined
 }
 
-interface RuleSql {
-  readonly whole: Fragment
+/** The policy's part of a query. Each form is written when it is first needed, once for all who share the rule. */
+class RuleSql {
+  readonly planner: Planner | undefined
+  #whole?: Fragment
+  #branches?: readonly Fragment[]
+  #sought?: Fragment
+
+  constructor(
+    readonly rule: Node,
+    readonly rendering: Rendering,
+  ) {
+    this.planner = descend(rule).map(plannerIn).find(Boolean) as Planner | undefined
+  }
+
+  get whole(): Fragment {
+    this.#whole ??= render(shaped(this.rule), this.rendering)
+    return this.#whole
+  }
+
   /** The same rows, as conditions that an index each can answer. */
-  readonly branches: readonly Fragment[]
+  get branches(): readonly Fragment[] {
+    if (this.#branches) return this.#branches
+    const { branches, rest } = split(this.rule)
+    this.#branches =
+      branches.length > 1 ? branches.map((branch) => render(all(branch, rest), this.rendering)) : []
+    return this.#branches
+  }
+
   /** The whole, for a query that reads all its rows: it has each branch answered by its index. */
-  readonly sought: Fragment
-  readonly planner?: Planner
+  get sought(): Fragment {
+    this.#sought ??= hinted(this.rule, this.rendering) ?? this.whole
+    return this.#sought
+  }
 }
 
-function writeRule(rule: Node, rendering: Rendering): RuleSql {
+function hinted(rule: Node, rendering: Rendering): Fragment | undefined {
   const { branches, rest } = split(rule)
-  const whole = render(shaped(rule), rendering)
-  const hinted = (branch: Node): Fragment =>
+  if (branches.length < 2) return undefined
+  const tests = branches.map((branch) =>
     connect(
       partsOf('and', branch).map((part) =>
         takesHint(part) ? narrow(render(part, rendering)) : render(part, rendering),
       ),
       'AND',
-    )
-  return {
-    whole,
-    sought:
-      branches.length > 1
-        ? connect([connect(branches.map(hinted), 'OR'), render(rest, rendering)], 'AND')
-        : whole,
-    branches: branches.length > 1 ? branches.map((branch) => render(all(branch, rest), rendering)) : [],
-    planner: descend(rule).map(plannerIn).find(Boolean) as Planner | undefined,
-  }
+    ),
+  )
+  return connect([connect(tests, 'OR'), render(rest, rendering)], 'AND')
 }
 
 const written = /* @__PURE__ */ memo((rendering: Rendering) =>
-  memo((rule: Exclude<Node, boolean>) => writeRule(rule, rendering)),
+  memo((rule: Exclude<Node, boolean>) => new RuleSql(rule, rendering)),
 )
 
-/** The policy's part is written once for all the callers who share it. */
 const ruleSql = ({ rule, rendering }: Query): RuleSql =>
-  typeof rule === 'boolean' ? writeRule(rule, rendering) : written(rendering)(rule)
+  typeof rule === 'boolean' ? new RuleSql(rule, rendering) : written(rendering)(rule)
 
 const filterSql = ({ filter, rendering }: Query): Piece =>
   filter === true ? '' : fragment` AND ${render(filter, rendering)}`
@@ -136,19 +154,19 @@ export function orderBy({ resource, rendering }: Query, order: readonly Order[],
 
 /** A SELECT with no LIMIT. `limit` is the one that it will get, if any. */
 export function select(query: Query, columns: Piece, order: readonly Order[] = [], limit = 0): Fragment {
-  const { whole, branches, planner } = ruleSql(query)
-  const planned = planner?.rows(query, order, limit)
+  const rule = ruleSql(query)
+  const planned = rule.planner?.rows(query, order, limit)
   if (planned) return fragment`SELECT ${columns} ${planned}${limit ? '' : orderBy(query, order)}`
   const filter = filterSql(query)
-  const selectOf = (rule: Fragment): Fragment =>
-    fragment`SELECT ${columns} FROM ${tableOf(query.resource)} WHERE ${rule}${filter}`
+  const selectOf = (test: Fragment): Fragment =>
+    fragment`SELECT ${columns} FROM ${tableOf(query.resource)} WHERE ${test}${filter}`
   // An ordered page over an OR reads more as the table grows. A UNION merges each branch's own ordered index.
-  if (limit && branches.length && order.length && order.every(({ visible }) => visible === true)) {
+  if (limit && order.length && order.every(({ visible }) => visible === true) && rule.branches.length) {
     const sorted = orderBy(query, order, true)
-    const union = fragment`${compound(branches.map(selectOf), 'UNION', fragment`${sorted} LIMIT ${limit}`)}${sorted}`
+    const union = fragment`${compound(rule.branches.map(selectOf), 'UNION', fragment`${sorted} LIMIT ${limit}`)}${sorted}`
     if (union.sql.length < MAX_UNION_LENGTH) return union
   }
-  return fragment`${limit ? selectOf(whole) : fragment`SELECT ${columns} ${rowsOf(query)}`}${orderBy(query, order)}`
+  return fragment`${limit ? selectOf(rule.whole) : fragment`SELECT ${columns} ${rowsOf(query)}`}${orderBy(query, order)}`
 }
 
 /** The query as a condition on `columns` that starts from the caller's side, if its rule has such a form. */

@@ -1,5 +1,5 @@
 import type { Comparison, Node } from '../rules/model.js'
-import { all, any, partsOf } from '../rules/nodes.js'
+import { all, any, isInside, partsOf } from '../rules/nodes.js'
 import { type Fragment, fragment, type Piece } from './fragment.js'
 
 /** Each branch takes a tenant parameter of its own, and a filter has 100. */
@@ -10,7 +10,7 @@ export const isSeek = (node: Node): boolean =>
   node.op === 'compare' &&
   (node.operator === 'eq' || node.operator === 'in' || node.operator === 'isNull') &&
   !node.left.of !== !node.right.of &&
-  ![node.left, node.right].some((side) => side.of && side.inside)
+  !isInside(node)
 
 export const isTenantTest = (node: Node): boolean =>
   typeof node !== 'boolean' && node.op === 'compare' && !node.right.of && node.right.label === 'tenant'

@@ -4,6 +4,7 @@ import {
   and,
   belongsTo,
   boolean,
+  complete,
   createAccess,
   defineContext,
   deny,
@@ -230,4 +231,25 @@ test.each([
 ])('%s in place of a policy is a usage error', async (_, given) => {
   expect(await mistake(() => access.can(given, 'read', { id: 1 }))).toMatch(/policy/i)
   expect(await mistake(() => access.scope(given))).toMatch(/policy/i)
+})
+
+test('a record in a rule is like a plain object of its columns and relations', () => {
+  const seen = {}
+  policy(notes, (note) => {
+    Object.assign(seen, { note, copy: { ...note } })
+    return { read: allow(seen.copy.doc_id.gt(0)) }
+  })
+  expect(Object.keys(seen.note)).toEqual(['id', 'org', 'doc_id', 'doc'])
+  expect(['doc', 'nope', 'toString'].map((name) => name in seen.note)).toEqual([true, false, false])
+  for (const [name, member] of Object.entries(seen.copy)) expect(seen.note[name] === member).toBe(true)
+})
+
+test('a tenant column that is nullable is not taken for an absent context value', () => {
+  const replies = resource('replies', { ...key, org: text().nullable().tenant(), post_id: integer() })
+  const posts = resource('posts', key, { relations: { replies: hasMany(() => replies, 'post_id') } })
+  const postPolicy = policy(posts, (post) => ({ delete: allow(post.replies.none()) }))
+  const post = { id: 1, org: 'x' }
+  const reply = { id: 1, org: 'x', post_id: 1 }
+  expect(access.can(postPolicy, 'delete', { ...post, replies: complete([]) })).toBe(true)
+  expect(access.can(postPolicy, 'delete', { ...post, replies: [reply] })).toBe(false)
 })

@@ -18,7 +18,7 @@ import {
   USER_ID,
   type Variable,
 } from '../../rules/model.js'
-import { all, descend, fold, negate } from '../../rules/nodes.js'
+import { all, fold, negate } from '../../rules/nodes.js'
 import { compare, constant } from '../../rules/operands.js'
 import { tenantField, tenantParent } from '../../rules/relations.js'
 import { fieldOf } from '../../rules/resource.js'
@@ -148,12 +148,8 @@ export function whoCan(
   const rule = fold(
     context.tenant && asMember(false) === false ? all(member, asMember(true)) : decided,
     turned,
+    (part) => (part.count ? { ...part, count: { ...part.count, than: asColumn(part.count.than) } } : part),
   )
-  // `fold` has copied every relation, and leaves what a count is compared with.
-  for (const part of descend(rule)) {
-    if (part.op === 'related' && part.count)
-      Object.assign(part, { count: { ...part.count, than: asColumn(part.count.than) } })
-  }
   const columns = [...read.keys()].map((spec) => ({ of: table.row, spec }))
   const given = columns.map(
     (column) => !!read.get(column.spec) || negate(compare('isNull', column, constant(column.spec, null))),
