@@ -1,3 +1,4 @@
+export { json, list, timestamp } from './access/columns.js'
 export {
   allAccess,
   createAccess,
@@ -6,7 +7,6 @@ export {
   noAccess,
 } from './access/constructors.js'
 export { type Explanation, explain } from './access/explain.js'
-export { list } from './access/lists.js'
 export type { Decision } from './access/operation/state.js'
 export type { InputOf, Write } from './access/options.js'
 export { belongsTo, hasMany, hasOne, manyToMany, transitive } from './access/relations.js'
@@ -14,7 +14,7 @@ export type { Scope } from './access/scope.js'
 export type { Page } from './access/scopes/results.js'
 export type { Access } from './access/types.js'
 export { complete } from './check/record.js'
-export { boolean, type Column, integer, json, real, text, timestamp } from './rules/columns.js'
+export { boolean, type Column, integer, real, text } from './rules/columns.js'
 export { increment } from './rules/computed.js'
 export { type Async, and, type Condition, type Like, not, or, type Takes } from './rules/conditions.js'
 export { type AppContext, type DefineCustom, defineContext } from './rules/context.js'

@@ -7,9 +7,9 @@ import { isCreate, type Plan, viewOf } from '../check/plan.js'
 import { NOT_FOUND, refusalError } from '../check/refusal.js'
 import { actionOf } from '../rules/action.js'
 import type { ActionModel, PolicyModel } from '../rules/model.js'
+import { jsonOf } from '../rules/resource.js'
 import type { Row } from '../rules/types.js'
 import type { Attempt } from './operation/attempt.js'
-import { restored } from './operation/copies.js'
 import { readable, verdictOf } from './operation/enforce.js'
 import { checkCount } from './writes/input.js'
 
@@ -30,6 +30,14 @@ export function evaluationIn(
   const evaluation = evaluationFor(plan, attempt, record, change)
   return change && (isSync || !attempt.state.services.db) ? { ...evaluation, isOffline: true } : evaluation
 }
+
+export interface JsonRestorer {
+  /** The records, each with the hidden keys that it may have lost. That takes one query, and usually none. */
+  restored(attempt: Attempt, plans: readonly Plan[], records: readonly unknown[]): Promise<readonly unknown[]>
+}
+
+const restored: JsonRestorer['restored'] = async (attempt, plans, records) =>
+  jsonOf<JsonRestorer>(plans[0]?.action.policy.resource)?.restored(attempt, plans, records) ?? records
 
 export async function awaitedEvaluation(
   attempt: Attempt,

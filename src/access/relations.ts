@@ -5,6 +5,7 @@ import { type ReferenceEngine, referenceRefusals } from '../check/references.js'
 import { relationTest } from '../check/relations.js'
 import type { RelationEngine, RelationModel } from '../rules/model.js'
 import { RelationValue } from '../rules/records.js'
+import { along, isTooDeep, relationSize } from '../rules/relation-size.js'
 import { placing } from '../rules/relations.js'
 import type { Relation } from '../rules/resource.js'
 import { unjudged } from '../rules/unjudged.js'
@@ -14,6 +15,8 @@ import { type BulkEngine, changingMany, insertingMany } from '../sql/relations/b
 import { planner } from '../sql/relations/planner.js'
 import { relationSql } from '../sql/relations/test.js'
 import type { Planner } from '../sql/select.js'
+import { ask } from './operation/ask.js'
+import type { Asker } from './operation/attempt.js'
 import { type IncludeEngine, including, relatedTo } from './scopes/include.js'
 import type { FilterEngine } from './scopes/selection.js'
 import { type DraftEngine, depthsOf } from './writes/drafts.js'
@@ -26,7 +29,8 @@ type Engine = RelationEngine &
   Planner &
   ReferenceEngine &
   BulkEngine &
-  DraftEngine
+  DraftEngine &
+  Asker
 
 const engine: Engine = {
   rows: planner.rows,
@@ -34,6 +38,9 @@ const engine: Engine = {
   placing,
   placeholder: (parent, name) => new RelationValue(parent, name),
   unjudged,
+  size: relationSize,
+  isTooDeep,
+  along,
   transitive: transitiveRelation,
   test: relationTest,
   sql: relationSql,
@@ -43,6 +50,7 @@ const engine: Engine = {
   changingMany,
   insertingMany,
   depthsOf,
+  ask,
 }
 
 const relation = <T>(model: Omit<RelationModel, 'engine'>): T => ({ ...model, engine }) as T

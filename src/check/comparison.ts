@@ -1,12 +1,19 @@
 // Values and comparisons, as closures.
 
-import { type Comparison, type Field, type Frame, NOW, type Operand, type Variable } from '../rules/model.js'
-import { isSought } from '../rules/nodes.js'
+import {
+  type ColumnOperand,
+  type Comparison,
+  type Field,
+  type Frame,
+  NOW,
+  type Operand,
+  type Variable,
+} from '../rules/model.js'
 import { valueIn } from '../rules/operands.js'
 import { operators } from '../rules/operators.js'
-import { isObject, type Row, type Stored } from '../rules/types.js'
-import { isStoredAsText, readColumn, readInside, readJson } from './record.js'
-import { Mistyped, mistyped, readTime } from './stored.js'
+import type { Row, Stored } from '../rules/types.js'
+import { isStoredAsText, readColumn } from './record.js'
+import { Mistyped } from './stored.js'
 
 /** The records that enclose the current one, innermost first. */
 interface Outer {
@@ -34,13 +41,10 @@ export function reach<T>(of: Variable, { chain }: Place, read: Evaluate<T>): Eva
   }
 }
 
-/** The same text for the same JSON, whatever the order of its keys. */
-const canonical = (json: unknown): Stored =>
-  json === null
-    ? null
-    : JSON.stringify(json, (_, part) =>
-        isObject(part) ? Object.fromEntries(Object.entries(part).sort(([a], [b]) => (a < b ? -1 : 1))) : part,
-      )
+export interface JsonReader {
+  /** Reads the value at an operand's keys, or with none, the whole as text that two equal values share. */
+  reader(operand: ColumnOperand): (row: Row) => Stored | readonly Stored[]
+}
 
 export function reader(
   operand: Operand,
@@ -53,14 +57,10 @@ export function reader(
   const isNext = of.before && !place.rebound
   const source = (row: Row, { changes }: Frame): Row =>
     isNext && changes?.[name] !== undefined ? changes : row
-  if (inside) {
-    return reach(of, place, (row, frame) =>
-      readInside(spec, readJson(inside.column, source(row, frame), inside.keys)),
-    )
-  }
-  let read: Evaluate<Stored> = (row) => readColumn(spec, row)
-  if (parsing && spec.kind === 'json') {
-    read = (row, frame) => canonical(readJson(spec, source(row, frame)))
+  let read: Evaluate<Stored | readonly Stored[]> = (row) => readColumn(spec, row)
+  if (inside || (parsing && spec.kind === 'json')) {
+    const readJson = ((inside?.column ?? spec).json as JsonReader).reader(operand)
+    read = (row, frame) => readJson(source(row, frame))
   } else if (isNext) {
     read = (row, frame) => readColumn(spec, source(row, frame))
   } else if (isStoredAsText(spec)) {
@@ -127,34 +127,22 @@ function side(operand: Operand, { operator, nocase }: Comparison, place: Place):
   }
 }
 
-function asTime({ of, spec }: Operand, value: unknown): unknown {
-  const time = of ? readTime(spec, value as Stored) : value
-  if (time === undefined) throw mistyped(spec as Field)
-  return time
+type Holds = (a: unknown, b: unknown) => boolean
+
+export interface TimeTester {
+  /** `holds`, for times in whichever spelling they were stored. */
+  test(node: Comparison, holds: Holds): Holds
 }
 
 function comparison(node: Comparison, place: Place): Test {
   const { operator, left, right } = node
   const { nulls } = operators[operator]
-  const test = operators[operator].test as (a: unknown, b: unknown) => boolean
+  const test = operators[operator].test as Holds
   const [readLeft, readRight] = [side(left, node, place), side(right, node, place)]
-  if (!left.spec.storage) {
-    return (row, frame, outer) => {
-      const a = readLeft(row, frame, outer)
-      const b = readRight(row, frame, outer)
-      return (nulls || (a !== null && b !== null)) && test(a, b)
-    }
-  }
-  const holds = (a: unknown, b: unknown): boolean => (nulls || (a !== null && b !== null)) && test(a, b)
-  const sought = isSought(node)
-  return (row, frame, outer) => {
-    const [a, b] = [readLeft(row, frame, outer), readRight(row, frame, outer)]
-    const [x, y] = [asTime(left, a), asTime(right, b)]
-    if (!holds(x, y)) return false
-    // An index would pass over this spelling, so no list can be sure of the record.
-    if (sought && (x !== a || y !== b) && !holds(a, b)) throw mistyped((left.of ? left : right).spec as Field)
-    return true
-  }
+  const time = (left.spec.time ?? right.spec.time) as TimeTester | undefined
+  const plain: Holds = (a, b) => (nulls || (a !== null && b !== null)) && test(a, b)
+  const holds = time ? time.test(node, plain) : plain
+  return (row, frame, outer) => holds(readLeft(row, frame, outer), readRight(row, frame, outer))
 }
 
 /** A column that the write leaves alone is unchanged, whatever it holds. */

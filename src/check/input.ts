@@ -1,7 +1,6 @@
 import { Computed, Deferred, Increment } from '../rules/computed.js'
 import { accept, convert, expectation } from '../rules/convert.js'
 import { AccessError, misuse } from '../rules/errors.js'
-import { MAX_MERGED_KEYS } from '../rules/limits.js'
 import { type Field, type Frame, type ResourceModel, TENANT, USER_ID } from '../rules/model.js'
 import { fieldOf } from '../rules/resource.js'
 import { isObject, type Row } from '../rules/types.js'
@@ -95,32 +94,22 @@ export function readChange(plan: Plan, given: unknown, set: Row = {}, creating?:
   }
   const values = markParsed({ ...input, ...own })
   for (const [name, value] of Object.entries(values)) {
-    if (!creating && isMerged(plan, name, value) && keysIn(value) > MAX_MERGED_KEYS) throw tooManyKeys(name)
+    if (!creating && isMerged(plan, name, value)) mergerOf(fieldOf(resource, name)).checkMerge(name, value)
   }
   return { input, locked, values, creating }
 }
 
-/** RFC 7396, as SQLite's json_patch applies it. */
-function mergePatch(target: unknown, patch: unknown): unknown {
-  if (!isObject(patch)) return patch
-  const merged = new Map(Object.entries(isObject(target) ? target : {}))
-  for (const [key, value] of Object.entries(patch)) {
-    if (value === null) merged.delete(key)
-    else merged.set(key, mergePatch(merged.get(key), value))
-  }
-  return Object.fromEntries(merged)
+export interface JsonMerger {
+  /** Throws if the patch is too large to merge. */
+  checkMerge(name: string, patch: unknown): void
+  mergePatch(target: unknown, patch: unknown): unknown
 }
+
+const mergerOf = ({ json }: Field): JsonMerger => json as JsonMerger
 
 /** Where rules name keys of a JSON column, an object is merged in, so keys that the user cannot write stay. */
 export const isMerged = ({ paths }: Plan, name: string, value: unknown): boolean =>
   isObject(value) && !(value instanceof Computed) && paths.some((path) => path.startsWith(`${name}.`))
-
-/** SQLite looks each key of a merge up among all those of its target. */
-export const keysIn = (value: unknown): number =>
-  isObject(value) ? Object.values(value).reduce((sum: number, item) => sum + 1 + keysIn(item), 0) : 0
-
-export const tooManyKeys = (name: string): AccessError =>
-  new AccessError(413, 'too_large', `Too many keys to merge into ${name} at once.`, { fields: [name] })
 
 const added = (field: Field, before: unknown, { by }: Increment): unknown =>
   readValue(field, ((before as number | null) ?? 0) + by)
@@ -136,7 +125,8 @@ export function mergedInto(plan: Plan, row: Row, changes?: Row, writing?: boolea
     const field = fieldOf(resourceOf(plan), name)
     if (!(value instanceof Increment) && !isMerged(plan, name, value)) continue
     if (writing && row[name] instanceof Mistyped) merged[name] = row[name]
-    else if (!(value instanceof Increment)) merged[name] = mergePatch(readJson(field, row), value)
+    else if (!(value instanceof Increment))
+      merged[name] = mergerOf(field).mergePatch(readJson(field, row), value)
     else if (writing) merged[name] = Number(row[name]) + value.by
     else if (valueAt(row, [name]) === UNSELECTED) delete merged[name]
     else merged[name] = added(field, readColumn(field, row), value)
@@ -150,7 +140,7 @@ export function draftOf(plan: Plan, { values }: Frame, given: Row): Row {
   for (const field of resourceOf(plan).fields.values()) {
     const { name } = field
     const fallback = field.fallback ?? (field.generated ? undefined : field.onUpdate)
-    if (isMerged(plan, name, draft[name])) draft[name] = mergePatch(fallback?.(), draft[name])
+    if (isMerged(plan, name, draft[name])) draft[name] = mergerOf(field).mergePatch(fallback?.(), draft[name])
     if (draft[name] instanceof Increment) draft[name] = added(field, field.fallback?.(), draft[name])
     if (draft[name] !== undefined) continue
     const stamp = field.tenant ? values[TENANT] : field.owner ? values[USER_ID] : undefined

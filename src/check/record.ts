@@ -115,14 +115,6 @@ export function readJson({ name }: Field, row: Row, keys: readonly string[] = []
   return value === UNSELECTED ? lacks(name) : value
 }
 
-/** A value from inside JSON, or null where it is missing or of another type. `insideSql` says the same. */
-export function readInside(spec: Spec, value: unknown): Stored | readonly Stored[] {
-  const type = spec.kind === 'boolean' ? 'boolean' : isStoredAsText(spec) ? 'string' : 'number'
-  if (spec.list) return Array.isArray(value) ? value.filter((item) => typeof item === type) : null
-  if (typeof value !== type) return null
-  return type === 'boolean' ? Number(value) : (value as Stored)
-}
-
 /** A stored value as a record holds it. JSON that does not parse gives a `Mistyped`. */
 export function decode(field: Field, stored: unknown): unknown {
   if (stored === null) return null

@@ -9,8 +9,10 @@ export interface Spec {
   readonly values?: readonly string[]
   readonly length?: readonly [min: number, max: number]
   readonly list?: boolean
-  /** On a list: the code that finds records by it. */
-  readonly engine?: object
+  /** The code that only some types need. Each layer declares its own part, and access/columns.ts brings it. */
+  readonly json?: object
+  readonly time?: object
+  readonly planner?: object
   readonly nullable?: boolean
   readonly primary?: boolean
   readonly unique?: boolean
@@ -130,16 +132,3 @@ export const real = (): Column<number, 'real'> => new Column({ kind: 'real' })
 
 /** Stored as 1 or 0, and returned as `true` or `false`. */
 export const boolean = (): Column<boolean, 'boolean'> => new Column({ kind: 'boolean' })
-
-/**
- * A point in time, stored as Unix `'seconds'` or `'milliseconds'`, as `'iso'` text, or as `'sqlite'`'s
- * `YYYY-MM-DD HH:MM:SS`. Records hold the stored value; rules and input also take a `Date`.
- */
-export function timestamp<Storage extends TimestampStorage>(
-  storage: Storage,
-): Column<Storage extends 'iso' | 'sqlite' ? string : number, 'timestamp'> {
-  return new Column({ kind: 'timestamp', storage })
-}
-
-/** JSON stored as text. Field rules can name its keys, as in `.except('settings.billing')`. */
-export const json = <Value = unknown>(): Column<NoInfer<Value>, 'json'> => new Column({ kind: 'json' })

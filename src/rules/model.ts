@@ -15,6 +15,18 @@ export interface Field extends Spec {
   readonly guarded?: boolean
 }
 
+/** About what a condition's SQL takes. */
+export interface Size {
+  values: number
+  bytes: number
+  /** Of its expression, not counting what stands in a FROM. */
+  height: number
+  /** The height of just those terms that hold a relation. */
+  spine: number
+  /** SQLite adds to an expression's height those of the subqueries in it, level by level. This is their sum. */
+  below: number
+}
+
 /** The code that follows a relation. Each later layer adds its own part to this type. */
 export interface RelationEngine {
   /** The record is in the tenant by way of its parent. */
@@ -23,6 +35,11 @@ export interface RelationEngine {
   placeholder(parent: Variable, name: string): object
   /** The mistakes about references that `strict` refuses. */
   unjudged(action: ActionModel): string[]
+  size(node: Related): Size
+  /** Whether SQLite could refuse the subqueries of this part of the action, in a bulk write too. */
+  isTooDeep(node: Node, size: Size, action: ActionModel): boolean
+  /** In words, the relations on the way to the deepest or the largest part of a condition. */
+  along(node: Node, measure: 'below' | 'bytes'): string
   transitive(start: Variable, name: string, where: (child: Variable, by: Field) => Node): Related
 }
 

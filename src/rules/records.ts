@@ -118,7 +118,8 @@ export class RelationValue {
   }
 }
 
-const VARIABLE = /* @__PURE__ */ Symbol()
+/** Registered, since the command loads policies with a copy of the library. */
+export const VARIABLE = /* @__PURE__ */ Symbol.for('edgepermit.variable')
 
 /** It holds the members that have been read. */
 type Target = { readonly [VARIABLE]: Variable; [name: string]: unknown }

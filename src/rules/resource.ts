@@ -139,3 +139,7 @@ export const fieldOf = ({ table, fields }: ResourceModel, name: string): Field =
 export function ownKey({ key }: ResourceModel): readonly Field[] {
   return key.length > 1 ? key.filter((field) => !field.tenant) : key
 }
+
+/** The code that a resource's JSON columns carry. With none there is none, and nothing for it to do. */
+export const jsonOf = <Engine>(resource?: ResourceModel): Engine | undefined =>
+  [...(resource?.fields.values() ?? [])].find(({ json }) => json)?.json as Engine | undefined

@@ -1,38 +1,25 @@
 // Refuses, when it is defined, an action whose SQL would pass one of D1's limits.
 
-import { memo } from './caches.js'
 import { misuse } from './errors.js'
 import { namesFields } from './fields.js'
-import {
-  MAX_COMPARISONS,
-  MAX_CONDITION_BYTES,
-  MAX_DEPTH,
-  MAX_FIELD_BYTES,
-  MAX_HEIGHT,
-  RELATED_ROOM,
-} from './limits.js'
-import type { ActionModel, AppliedRule, Comparison, Node, Operand, Related } from './model.js'
-import { any, childrenOf, descend, fold } from './nodes.js'
+import { MAX_COMPARISONS, MAX_CONDITION_BYTES, MAX_FIELD_BYTES, MAX_HEIGHT, RELATED_ROOM } from './limits.js'
+import type {
+  ActionModel,
+  AppliedRule,
+  Comparison,
+  Node,
+  Operand,
+  RelationEngine,
+  ResourceModel,
+  Size,
+} from './model.js'
+import { any, fold } from './nodes.js'
+import { engineOf } from './relations.js'
 import { crossing, member } from './standing.js'
-
-/** About what a condition's SQL takes. */
-interface Size {
-  values: number
-  bytes: number
-  /** Of its expression, not counting what stands in a FROM. */
-  height: number
-  /** The height of just those terms that hold a relation. */
-  spine: number
-  /** SQLite adds to an expression's height those of the subqueries in it, level by level. This is their sum. */
-  below: number
-}
 
 /** A value inside a JSON column names the column twice, and tests the value's type. */
 const KEY_BYTES = 250
-const COMPARISON_HEIGHT = 6
-const WALK_DEPTH = 4
-/** What a bulk write and its filter put between a rule and its second copy. */
-const BULK_DEPTH = 10
+export const COMPARISON_HEIGHT = 6
 
 const NOTHING: Size = { values: 0, bytes: 0, height: 0, spine: 0, below: 0 }
 
@@ -52,7 +39,7 @@ function comparisonSize(node: Comparison): Size {
 /** A list is written in halves. */
 export const levels = (count: number): number => (count > 1 ? 32 - Math.clz32(count - 1) : 0)
 
-function listSize(parts: readonly Node[], isAnd = true): Size {
+export function listSize(parts: readonly Node[], isAnd = true): Size {
   const total = { values: 0, bytes: 0, height: 0, spine: 0, below: 0 }
   let nested = 0
   for (let index = 0; index < parts.length; index++) {
@@ -71,24 +58,10 @@ function listSize(parts: readonly Node[], isAnd = true): Size {
   return total
 }
 
-/** Kept, because delegation puts one condition in many places. sql/relations/test.ts writes what this measures. */
-const relationSize = /* @__PURE__ */ memo(({ from, child, link, where, count, walk }: Related): Size => {
-  const inner = listSize([link, where])
-  const height = count ? COMPARISON_HEIGHT : 2
-  return {
-    values: inner.values + Number(!!count),
-    // A bulk write reads its own table twice, but the relations beyond that once.
-    bytes: (inner.bytes + 40) * (child.resource === from.of.resource && !inner.spine ? 2 : 1),
-    height,
-    spine: height,
-    below: Math.max(inner.height, inner.spine + inner.below + (walk ? WALK_DEPTH : 0)),
-  }
-})
-
-function sizeOf(node: Node): Size {
+export function sizeOf(node: Node): Size {
   if (typeof node === 'boolean') return NOTHING
   if (node.op === 'compare') return comparisonSize(node)
-  if (node.op === 'related') return relationSize(node)
+  if (node.op === 'related') return node.engine.size(node)
   if (node.op === 'rebound') return sizeOf(node.of)
   if (node.op === 'and' || node.op === 'or') return listSize(node.of, node.op === 'and')
   if (node.op !== 'not') return NOTHING
@@ -98,51 +71,18 @@ function sizeOf(node: Node): Size {
   return { ...size, height, spine: size.spine && height }
 }
 
-/** About how deep SQLite takes a condition to be. */
-export function depthOf(node: Node): number {
-  const { height, below } = sizeOf(node)
-  return height + below
-}
+const nowhere = (): string => ''
 
-/** How far below a condition its last look at `table` lies. A bulk write puts the whole condition there again. */
-function reachOf(node: Node, table?: string): number {
-  const further = Math.max(0, ...childrenOf(node).map((child) => reachOf(child, table)))
-  if (typeof node === 'boolean' || node.op !== 'related') return further
-  const { height, spine } = listSize([node.link, node.where])
-  return Math.max(node.child.resource.table === table ? height : 0, further && further + spine)
-}
-
-/** The relations on the way to the deepest or the largest part of a condition. */
-function pathIn(node: Node, measure: 'below' | 'bytes'): string[] {
-  const nested = childrenOf(node).filter((child) => sizeOf(child).spine)
-  const [most] = nested.sort((a, b) => sizeOf(b)[measure] - sizeOf(a)[measure])
-  const rest = most ? pathIn(most, measure) : []
-  return typeof node === 'object' && node.op === 'related' && node.kind !== 'manyToMany'
-    ? [node.name, ...rest]
-    : rest
-}
-
-const along = (node: Node, measure: 'below' | 'bytes'): string =>
-  sizeOf(node).below ? ` along ${pathIn(node, measure).join(' → ')}` : ''
-
-const isWalk = (node: Exclude<Node, boolean>): boolean => node.op === 'related' && !!node.walk
-
-function excessOf(
-  node: Node,
-  size: Size,
-  { view, policy }: ActionModel,
-  isRepeated: boolean,
-): string | undefined {
+function excessOf(node: Node, size: Size, action: ActionModel, isRepeated: boolean): string | undefined {
   const { values, bytes, height, below } = size
+  // Only a relation puts anything below.
+  const engine = below ? engineOf<RelationEngine>(action.policy.resource as ResourceModel) : undefined
   const room = below && !isRepeated ? RELATED_ROOM : 1
   const most = MAX_COMPARISONS * room
+  const along = engine?.along ?? nowhere
   if (values > most) return `over ${most} comparisons${along(node, 'bytes')}. Try .in()`
   if (height > MAX_HEIGHT) return 'and(), or() and not() are nested too deep'
-  const depth = height + below
-  // A view writes nothing. Every tree is about its own table, and half the room would not hold nested groups too.
-  const isTight = 2 * depth + BULK_DEPTH > MAX_DEPTH && !view && !descend(node).some(isWalk)
-  const again = isTight ? reachOf(node, policy.resource?.table) : 0
-  if (depth + (again && BULK_DEPTH + height + again) > MAX_DEPTH)
+  if (engine?.isTooDeep(node, size, action))
     return `nested too deep${along(node, 'below')}. Follow fewer relations in a row`
   if (bytes > MAX_CONDITION_BYTES * room) return `too much SQL${along(node, 'bytes')}. Follow fewer relations`
 }

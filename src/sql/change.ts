@@ -4,7 +4,6 @@ import { isMerged, resourceOf } from '../check/input.js'
 import type { Plan } from '../check/plan.js'
 import { readColumn } from '../check/record.js'
 import { Deferred, Increment } from '../rules/computed.js'
-import { MAX_MERGE_WORK } from '../rules/limits.js'
 import type { Field, ResourceModel } from '../rules/model.js'
 import { fieldOf } from '../rules/resource.js'
 import type { Row, Stored } from '../rules/types.js'
@@ -12,6 +11,7 @@ import { type Overriding, overriding } from './conflicts.js'
 import { connect, type Fragment, fragment, join, type Piece, param, quote } from './fragment.js'
 import type { ColumnSql } from './rendering.js'
 import { ownColumns, resultColumns, tableOf, tableRendering } from './select.js'
+import { jsonSql } from './stored.js'
 
 /** A key that an earlier write of the batch gets, as this column stores it. */
 export const deferredSql = (field: Field, key: Deferred): Fragment =>
@@ -26,9 +26,7 @@ export function assignments(plan: Plan, changes: Row = {}, before?: ColumnSql): 
     if (value instanceof Increment)
       return fragment`(coalesce(${old()}, 0) + CAST(${param(value.by)} AS ${field.kind}))`
     const bound = param(readColumn(field, changes))
-    return isMerged(plan, field.name, value)
-      ? fragment`json_patch(iif(json_valid(${old()}), ${old()}, '{}'), ${bound})`
-      : bound
+    return isMerged(plan, field.name, value) ? jsonSql(field).merged(old(), bound) : bound
   }
   return new Map(
     Object.entries(changes).map(([name, value]) => {
@@ -36,15 +34,6 @@ export function assignments(plan: Plan, changes: Row = {}, before?: ColumnSql): 
       return [field.sqlName, sqlFor(field, value)]
     }),
   )
-}
-
-/** When a merge would overwrite text that is not JSON, and when it would take too long. */
-export const mergeFaults = (resource: ResourceModel, field: Field, keys: number): [Piece, Piece] => {
-  const column = ownColumns(resource)(field)
-  return [
-    fragment`NOT json_valid(coalesce(${column}, '{}'))`,
-    fragment`length(${column}) * ${keys} > ${MAX_MERGE_WORK}`,
-  ]
 }
 
 /** Every column. They tell that the statement ran, and which rows to read again. */

@@ -6,7 +6,7 @@ import type { Stored } from '../rules/types.js'
 import { type Fragment, fragment, join, type Piece, param } from './fragment.js'
 import { everyName } from './permission-names.js'
 import { bindingOf, type Rendering } from './rendering.js'
-import { type Reading, readingOf, storedSql } from './stored.js'
+import { jsonSql, type Reading, readingOf, storedSql } from './stored.js'
 
 /** With `$a` and `$b` for the two sides. NULL counts as false. rules/operators.ts has the same for memory. */
 const patterns: Record<Exclude<OperatorName, 'within'>, string> = {
@@ -25,9 +25,6 @@ const patterns: Record<Exclude<OperatorName, 'within'>, string> = {
   // The dots keep an empty suffix from turning into substr(a, 0), which is the whole text.
   endsWith: "substr($a || '.', -length($b) - 1) = $b || '.'",
 }
-
-/** Two JSON values have the same parts, whatever the order of their keys. */
-const SAME_JSON = `NOT EXISTS (SELECT 1 FROM (SELECT _k.* FROM json_tree($a) _k UNION ALL SELECT _k.* FROM json_tree($b) _k) _j GROUP BY _j.fullkey, replace(_j.type, 'real', 'integer'), _j.atom HAVING count(*) = 1)`
 
 const columnSql = ({ of, spec, inside }: ColumnOperand, rendering: Rendering): Piece =>
   bindingOf(of, rendering)(inside ? { ...inside.column, keys: inside.keys } : spec)
@@ -56,7 +53,7 @@ export function unlessBad(readings: readonly Reading[], test: Piece, { doubt }: 
 }
 
 function compared({ operator, left, nocase }: Comparison, a: Piece, b: Piece): Fragment {
-  if (operator === 'same' && left.spec.kind === 'json') return filled(SAME_JSON, a, b)
+  if (operator === 'same' && left.spec.kind === 'json') return jsonSql(left.spec).same(a, b)
   if (nocase && (operators[operator].searches || left.spec.list))
     return applied(operator, fragment`lower(${a})`, fragment`lower(${b})`)
   // BINARY is left unsaid, because any COLLATE stops SQLite from answering an OR from several indexes.

@@ -73,7 +73,7 @@ export interface Planner {
 }
 
 export function plannerIn(node: Exclude<Node, boolean>): object | undefined {
-  return node.op === 'related' ? node.engine : node.op === 'compare' ? node.right.spec.engine : undefined
+  return node.op === 'related' ? node.engine : node.op === 'compare' ? node.right.spec.planner : undefined
 }
 
 /** The policy's part of a query. Each form is written when it is first needed, once for all who share the rule. */

@@ -99,6 +99,21 @@ test('a function rule is the same only if all that it refers to is', async () =>
   )
 })
 
+test('a function rule stays the same when another rule reads more of its record', async () => {
+  const events = (other) =>
+    policies(`import { json, timestamp } from 'edgepermit'
+const events = resource('events', { id: integer().primary(), org: text().tenant(), size: integer(), at: timestamp('iso').nullable(), data: json().nullable() })
+export const eventPolicy = policy(events, (event) => ({
+  read: allow(custom(event, ({ record }) => record.size < 5, { scope: () => event.size.lt(5) })),
+  delete: allow(${other}),
+}))`)
+  const app = committed({ [FILE]: events('event.at.isNull()') })
+  app.write(FILE, events('and(event.data.isNull(), event.at.isNull())'))
+  const stdout = await app.ok('diff', 'HEAD')
+  expect(stdout).toContain('loses events.delete')
+  expect(stdout).not.toContain('events.read')
+})
+
 test("in a workspace, the old policies get the commit's own packages and today's installed ones", async () => {
   const app = committed({
     'apps/web/package.json': '{}',

@@ -1,36 +1,29 @@
 import { Need } from '../../check/compile.js'
 import { type Evaluation, evaluationOf } from '../../check/decide.js'
-import { distinct, type Fact, factsIn, type Plan, planOf, type Reason } from '../../check/plan.js'
-import { readColumn, readJson } from '../../check/record.js'
+import { resourceOf } from '../../check/input.js'
+import { type Plan, planOf, type Reason } from '../../check/plan.js'
 import { NOT_FOUND, refusalError } from '../../check/refusal.js'
-import { settle } from '../../check/settle.js'
 import { doubted, reported } from '../../check/stored.js'
 import { transact } from '../../database/contract.js'
 import { malformed, toAccessError } from '../../database/failures.js'
 import { misuse } from '../../rules/errors.js'
-import type { ActionModel, Field, Frame, Node, Standing } from '../../rules/model.js'
-import type { Database, Row, Stored } from '../../rules/types.js'
+import type { ActionModel, Frame, Node, Standing } from '../../rules/model.js'
+import { engineOf } from '../../rules/relations.js'
+import type { Database, Row } from '../../rules/types.js'
 import { bind, type Fragment } from '../../sql/fragment.js'
 import { assertion, provided } from '../../sql/guard.js'
-import { type ColumnSql, renderingFor } from '../../sql/rendering.js'
-import { factColumn, forEachOf, itemOf, limited } from '../../sql/select.js'
+import { limited } from '../../sql/select.js'
 import { call } from './function-rules.js'
 import { type AccessState, databaseOf, type RoleProof } from './state.js'
 
 /** Thrown when the roles or the credential turn out to have changed. The work is then done again. */
 export const STALE = /* @__PURE__ */ Symbol()
 
-/** Notes what D1 said of each fact. */
-export function learn(evaluation: Evaluation, facts: readonly Fact[], answers?: Row): void {
-  for (const [index, fact] of facts.entries()) {
-    const answer = (answers?.$ as string | undefined)?.[index]
-    if (answer !== '0' && answer !== '1' && answer !== '2') throw malformed()
-    evaluation.known.set(fact.id, answer === '2' ? doubted(fact) : answer === '1')
-  }
+/** Relations bring it, and so do roles that differ by tenant. Nothing else needs the database for a check. */
+export interface Asker {
+  /** Finds out the plans' facts about each of these records, in one query. */
+  ask(attempt: Attempt, waiting: readonly Evaluation[], plans: readonly Plan[]): Promise<void>
 }
-
-const factsFor = (plans: readonly Plan[], { refusals = [] }: Evaluation): Fact[] =>
-  distinct([...plans.flatMap((plan) => plan.facts), ...refusals.flatMap(({ when }) => factsIn(when))])
 
 /**
  * One attempt at an operation. It holds on to the standing and the proof that it began with, so that work
@@ -140,11 +133,15 @@ export class Attempt implements Frame {
         if (!(need instanceof Need)) throw need
         if (need.rule) await call(this.state, need, evaluation, this.args, this.primary)
         else if (asked) throw malformed()
-        else await this.#ask(evaluations.slice(results.length), factsFor(plans, evaluation))
+        else await this.#asker(plans).ask(this, evaluations.slice(results.length), plans)
         asked ||= !need.rule
       }
     }
     return results
+  }
+
+  #asker([plan]: readonly Plan[]): Asker {
+    return (this.standing.perTenant ?? engineOf(resourceOf(plan as Plan))) as Asker
   }
 
   async one<T>(
@@ -153,35 +150,5 @@ export class Attempt implements Frame {
     plans: readonly Plan[] = [],
   ): Promise<T> {
     return (await this.each([evaluation], plans, evaluate))[0] as T
-  }
-
-  /** Sends the columns that the facts read, so a record need not be stored, or unchanged, to be asked about. */
-  async #ask(waiting: readonly Evaluation[], facts: readonly Fact[]): Promise<void> {
-    const evaluations = [...new Map(waiting.map((evaluation) => [evaluation.known, evaluation])).values()]
-    const readers: ((evaluation: Evaluation) => Stored)[] = []
-    const places = new Map<string, string>()
-    const binding =
-      (after: boolean): ColumnSql =>
-      (field: Field) => {
-        const name = `${after}.${field.name}`
-        if (!places.has(name)) {
-          places.set(name, itemOf(readers.length))
-          readers.push(({ row, changes }) => {
-            const source = after && changes?.[field.name] !== undefined ? changes : row
-            return readColumn(
-              field,
-              field.kind === 'json' ? { [field.name]: readJson(field, source) } : source,
-            )
-          })
-        }
-        return places.get(name) as string
-      }
-    const [first] = facts as [Fact]
-    const { resource } = first.op === 'related' ? first.from.of : first.from
-    const nodes = await this.one(() => facts.map((fact) => settle(fact, this)))
-    const column = factColumn(nodes, renderingFor(resource, binding(false), binding(true)))
-    const rows = evaluations.map((evaluation) => readers.map((read) => read(evaluation)))
-    const answers = await this.read(forEachOf(rows, column))
-    for (const [index, evaluation] of evaluations.entries()) learn(evaluation, facts, answers[index])
   }
 }

@@ -49,7 +49,6 @@ function filled(value: unknown, stored: unknown, [key, ...rest]: readonly string
   return { ...value, [key]: filled(Object.hasOwn(value, key) ? value[key] : undefined, stored[key], rest) }
 }
 
-/** The records, each with the hidden keys that it may have lost. That takes one query, and usually none. */
 export async function restored(
   attempt: Attempt,
   plans: readonly Plan[],

@@ -4,6 +4,7 @@ import { ambiguousKey, isDeclaredKey, lookup } from '../../check/lookup.js'
 import { distinct, type Fact, type Plan } from '../../check/plan.js'
 import { decodeStored, markParsed } from '../../check/record.js'
 import { settle } from '../../check/settle.js'
+import { doubted } from '../../check/stored.js'
 import { malformed } from '../../database/failures.js'
 import type { Node, ResourceModel } from '../../rules/model.js'
 import { all } from '../../rules/nodes.js'
@@ -11,7 +12,7 @@ import type { Row } from '../../rules/types.js'
 import { assignments } from '../../sql/change.js'
 import type { Fragment } from '../../sql/fragment.js'
 import { limited, resultColumns, select, tableRendering } from '../../sql/select.js'
-import { type Attempt, learn } from './attempt.js'
+import type { Attempt } from './attempt.js'
 
 /** A row from D1 as a record. */
 export function recordIn(resource: ResourceModel, raw: Row): Row {
@@ -23,6 +24,15 @@ export function recordIn(resource: ResourceModel, raw: Row): Row {
     if (field.kind === 'json' && typeof row[field.name] === 'string') markParsed(row)
   }
   return row
+}
+
+/** Notes what D1 said of each fact. */
+export function learn(evaluation: Evaluation, facts: readonly Fact[], answers?: Row): void {
+  for (const [index, fact] of facts.entries()) {
+    const answer = (answers?.$ as string | undefined)?.[index]
+    if (answer !== '0' && answer !== '1' && answer !== '2') throw malformed()
+    evaluation.known.set(fact.id, answer === '2' ? doubted(fact) : answer === '1')
+  }
 }
 
 /** The record, with what the row's extra column says of the facts. */

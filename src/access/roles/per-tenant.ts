@@ -16,6 +16,8 @@ import { join, param } from '../../sql/fragment.js'
 import { holdsNamed, isHeld, type Wanted, wantedBy, writtenBy } from '../../sql/holders.js'
 import { inTenantsOf, placingField, tenantOf } from '../../sql/own-tenant.js'
 import { bindingOf, type Rendering } from '../../sql/rendering.js'
+import { ask as askDatabase } from '../operation/ask.js'
+import type { Asker } from '../operation/attempt.js'
 import type { Memberships } from './memberships.js'
 
 const user = /* @__PURE__ */ param(({ values }) => String(values[USER_ID]))
@@ -110,7 +112,8 @@ function standingFor(memberships: Memberships, base: Standing): Standing {
 
   const unknown = (): never =>
     misuse("The user's roles differ by tenant, so only a query can tell. Use a scope, or await allows().")
-  return { ...base, perTenant: { assume: perTenant, unknown } }
+  const code: Standing['perTenant'] & Asker = { assume: perTenant, unknown, ask: askDatabase }
+  return { ...base, perTenant: code }
 }
 
 const standings = /* @__PURE__ */ memo((memberships: Memberships) =>

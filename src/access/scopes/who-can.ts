@@ -97,11 +97,11 @@ export function whoCan(
     const field = fieldOf(table, people.user[name] ?? needs(`the column for user.${name}`))
     read.set(field, read.get(field) !== false && spec.nullable)
     const { kind } = operand.as ?? spec
-    const { list } = spec
+    const { list, json } = spec
     // An id is converted as the caller's own would be. Anything else is compared as the column that it is.
     const column = { ...field, list, kind: isId(kind) && (list || isId(field.kind)) ? kind : field.kind }
     return list
-      ? { of: person, spec: { ...column, kind }, inside: { column, keys: [] } }
+      ? { of: person, spec: { ...column, kind }, inside: { column: { ...column, json }, keys: [] } }
       : { of: person, spec: column }
   }
 

@@ -1,10 +1,9 @@
 // Updates and deletes, of one record or of a scope: the rows → their refusals → a guarded statement → the result.
 
-import { type Change, isMerged, keysIn, resourceOf, tooManyKeys } from '../../check/input.js'
+import { type Change, resourceOf } from '../../check/input.js'
 import { masked } from '../../check/lookup.js'
 import { needsRecord, type Plan, type Refusal, viewOf } from '../../check/plan.js'
 import { CHANGED, FORBIDDEN, refusalError } from '../../check/refusal.js'
-import { mistyped, reported } from '../../check/stored.js'
 import { isUnknown, type Stages, staged } from '../../check/unknown.js'
 import { malformed } from '../../database/failures.js'
 import { misuse } from '../../rules/errors.js'
@@ -13,9 +12,9 @@ import type { Field, Node, ResourceModel } from '../../rules/model.js'
 import { all, negate } from '../../rules/nodes.js'
 import { columnsRead } from '../../rules/reads.js'
 import { engineOf } from '../../rules/relations.js'
-import { fieldOf } from '../../rules/resource.js'
+import { jsonOf } from '../../rules/resource.js'
 import { isObject, type Row, type Stored } from '../../rules/types.js'
-import { assignments, countedAround, deleteSql, mergeFaults, updateSql } from '../../sql/change.js'
+import { assignments, countedAround, deleteSql, updateSql } from '../../sql/change.js'
 import type { Fragment, Piece } from '../../sql/fragment.js'
 import { type Abort, assertion, guarded } from '../../sql/guard.js'
 import type { Listed } from '../../sql/insert.js'
@@ -43,18 +42,8 @@ export interface Changing {
   readonly batch: Batch
 }
 
-/** A merge is refused before anything works it out, if it would lose what is stored or take too long. */
-function mergeAborts(attempt: Attempt, { plan, change }: Changing): Abort[] {
-  const resource = resourceOf(plan)
-  return Object.entries(change?.values ?? {}).flatMap(([name, value]) => {
-    if (!isMerged(plan, name, value)) return []
-    const field = fieldOf(resource, name)
-    const [notJson, tooLarge] = mergeFaults(resource, field, keysIn(value))
-    return [
-      [notJson, attempt.reason(plan, { code: 'mistyped', error: () => reported(mistyped(field)) })],
-      [tooLarge, attempt.reason(plan, { code: 'too_large', error: () => tooManyKeys(name) })],
-    ]
-  })
+export interface JsonGuard {
+  mergeAborts(attempt: Attempt, changing: Changing): Abort[]
 }
 
 /** A hidden field reads as NULL, and a hidden record matches nothing, so the outcome tells nothing of either. */
@@ -103,7 +92,7 @@ export function guardedChange(
     : undefined
   const aborts = [
     ...first,
-    ...mergeAborts(attempt, changing),
+    ...(jsonOf<JsonGuard>(resource)?.mergeAborts(attempt, changing) ?? []),
     ...(many?.aborts ?? toAborts(rules, rendering)),
     ...toAborts(refusals.filter(isForDatabase), rendering),
   ]

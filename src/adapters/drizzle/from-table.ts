@@ -1,6 +1,7 @@
 import { getTableColumns, is, SQL } from 'drizzle-orm'
 import { toCamelCase, toSnakeCase } from 'drizzle-orm/casing'
 import { getTableConfig, SQLiteColumn, SQLiteTable } from 'drizzle-orm/sqlite-core'
+import { json, timestamp } from '../../access/columns.js'
 import { Column, type Columns, type Spec } from '../../rules/columns.js'
 import { misuse } from '../../rules/errors.js'
 import { type Resource, resource } from '../../rules/resource.js'
@@ -22,9 +23,10 @@ const casings = { snake_case: toSnakeCase, camelCase: toCamelCase }
 
 function typeOf(column: SQLiteColumn): Spec | undefined {
   const kind = kinds[column.columnType as keyof Kinds] as Spec['kind'] | undefined
-  if (kind !== 'timestamp')
-    return kind && { kind, values: column.enumValues?.length ? column.enumValues : undefined }
-  return { kind, storage: Reflect.get(column, 'mode') === 'timestamp' ? 'seconds' : 'milliseconds' }
+  if (kind === 'timestamp')
+    return timestamp(Reflect.get(column, 'mode') === 'timestamp' ? 'seconds' : 'milliseconds').spec
+  if (kind === 'json') return json().spec
+  return kind && { kind, values: column.enumValues?.length ? column.enumValues : undefined }
 }
 
 /** What fills the column on a new record, chosen in the order in which Drizzle's own insert does. */

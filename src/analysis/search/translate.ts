@@ -77,6 +77,9 @@ const isSameTenant = (node: Node): boolean =>
     .map(negate)
     .some((part) => typeof part === 'object' && part.op === 'standing' && part.is === 'cross')
 
+/** The parts of a model that are the library's own bookkeeping and code. */
+const NO_MEANING = ['id', 'cache', 'context', 'written', 'engine', 'json', 'time', 'planner']
+
 const asksRoles: (node: Exclude<Node, boolean>) => boolean = memo((node) =>
   node.op === 'standing'
     ? !['placed', 'cross', 'signedIn'].includes(node.is)
@@ -347,7 +350,7 @@ export class Translation {
       if ('resource' in value && !('name' in value))
         return [rowOf(value as Variable).name, shape(value.resource, path)]
       const entries = value instanceof Map ? [...value] : Object.entries(value)
-      const kept = entries.filter(([key]) => !['id', 'cache', 'context', 'written'].includes(key))
+      const kept = entries.filter(([key]) => !NO_MEANING.includes(key))
       return kept.map(([key, item]) => [key, shape(item, [...path, value])])
     }
     const name = JSON.stringify(shape(node, []))

@@ -5,6 +5,7 @@ import { Session } from 'node:inspector'
 import { types } from 'node:util'
 import { parseExpressionAt } from 'acorn'
 import { memo } from '../../rules/caches.js'
+import { VARIABLE } from '../../rules/records.js'
 import type { Row } from '../../rules/types.js'
 
 const MAX_OBJECTS = 20_000
@@ -72,8 +73,11 @@ const codeOf = memo((run: object): [code: string, held: unknown[]] => {
 
 /** All that an object holds. It throws if some of that cannot be seen. */
 function contentsOf(value: object): unknown[] {
-  if (types.isProxy(value))
-    return ['proxy', internalOf(value, '[[Target]]'), internalOf(value, '[[Handler]]')]
+  if (types.isProxy(value)) {
+    const target = internalOf(value, '[[Target]]') as { [VARIABLE]?: object }
+    // A rule's record keeps the columns that any rule has read so far, which says nothing of this one.
+    return VARIABLE in target ? [target[VARIABLE]] : ['proxy', target, internalOf(value, '[[Handler]]')]
+  }
   const own = Reflect.ownKeys(value).flatMap((key) => {
     // The bundler names a function after its variable.
     if (typeof value === 'function' && ['name', 'arguments', 'caller'].includes(key as string)) return []

@@ -10,9 +10,9 @@ import type {
   Variable,
 } from '../../rules/model.js'
 import { all, childrenOf, operandsOf, partsOf } from '../../rules/nodes.js'
+import { depthOf } from '../../rules/relation-size.js'
 import { tenantField } from '../../rules/relations.js'
 import { ownKey } from '../../rules/resource.js'
-import { depthOf } from '../../rules/size.js'
 import { operandSql } from '../comparison.js'
 import { render } from '../condition.js'
 import { compound, type Fragment, fragment, join, type Piece, quote } from '../fragment.js'
