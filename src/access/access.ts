@@ -1,4 +1,4 @@
-import { Need } from '../check/compile.js'
+import { compile, Need } from '../check/compile.js'
 import { decideAny, isRecord } from '../check/decide.js'
 import { type Plan, planOf, type Reason } from '../check/plan.js'
 import { NOT_FOUND, refusalError } from '../check/refusal.js'
@@ -59,6 +59,7 @@ class RequestAccess implements Record<keyof Access, unknown> {
     const plan = planOf(actionOf(modelOf(policy), name), state.standing)
     if (plan.direct && !options && isRecord(record) && !state.services.onDecision) {
       try {
+        plan.test ??= compile(plan.node)
         return plan.test(record, state)
       } catch (error) {
         // The general path says what is missing.

@@ -12,7 +12,6 @@ import type {
 import { all, any, descend, negate } from '../rules/nodes.js'
 import { assume } from '../rules/standing.js'
 import type { Test } from './comparison.js'
-import { compile } from './compile.js'
 import { narrowed } from './narrowed.js'
 
 export interface Reason {
@@ -38,8 +37,8 @@ export interface Plan {
   readonly action: ActionModel
   readonly standing: Standing
   readonly node: Node
-  /** It compiles itself on the first call, which a plan that only ever lists is spared. */
-  test: Test
+  /** `node` as a closure. The first `can` fills it in, which a plan that only ever lists is spared. */
+  test: Test | undefined
   readonly tenant: Node
   /** The rules' refusals, for a record in the tenant. */
   readonly refusals: readonly Refusal[]
@@ -106,14 +105,11 @@ function makePlan(action: ActionModel, standing: Standing): Plan {
     refuseAbsence(decision, isTenantValue, `Across tenants, ${policy.name}.${action.name}`)
   }
   const calls = allowed === false ? [] : rules.map(when).filter(isCall)
-  const plan: Plan = {
+  return {
     action,
     standing,
     node,
-    test(row, frame) {
-      plan.test = compile(node)
-      return plan.test(row, frame)
-    },
+    test: undefined,
     tenant,
     refusals,
     groups,
@@ -123,7 +119,6 @@ function makePlan(action: ActionModel, standing: Standing): Plan {
     facts: distinct([tenant, ...assumed.values(), allowed].flatMap(factsIn)),
     direct: !calls.length && !action.sets && !isCreate(action),
   }
-  return plan
 }
 
 /** A function about the record cannot sit in SQL, so such a write is decided in memory first. */
