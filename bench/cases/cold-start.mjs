@@ -73,7 +73,8 @@ export async function coldStart({ rounds }) {
     scripts[`${size}_strict`] = await ours(size, true)
     scripts[`${size}_casl`] = await script('casl', caslRules(size))
   }
-  const times = await coldTimes(scripts, rounds)
+  // A turn is a single start, and so much shorter and noisier than in the other cases.
+  const times = await coldTimes(scripts, 3 * rounds)
   return Object.fromEntries([
     ...SIZES.flatMap((size) => [
       [`cold_start_${size}_vs_casl`, times[size] / times[`${size}_casl`]],

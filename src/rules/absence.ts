@@ -1,7 +1,7 @@
 // A missing context value must never be what grants.
 
 import { misuse } from './errors.js'
-import type { ActionModel, AppliedRule, Node, Operand } from './model.js'
+import type { ActionModel, Node, Operand } from './model.js'
 import { all, any, childrenOf, descend, fold, negate, operandsOf } from './nodes.js'
 import { assume, member, standingOf } from './standing.js'
 
@@ -28,7 +28,6 @@ function grantingAbsence(
 const labelOf = (operand: Operand): string | undefined =>
   operand.of || !operand.context ? undefined : operand.label
 
-const isOfContext = (operand: Operand): boolean => !!labelOf(operand)
 const isOfUser = (operand: Operand): boolean => !!labelOf(operand)?.startsWith('user.')
 
 export const isTenantValue = (operand: Operand): boolean => labelOf(operand) === 'tenant'
@@ -51,23 +50,21 @@ export function refuseAbsence(
   )
 }
 
-/** Most rules do not, and simplifying them only takes parts away. */
-export const negatesContext = (rule: AppliedRule): boolean =>
-  !!grantingAbsence(rule.when, isOfContext, rule.effect === 'deny')
-
 export function checkAbsence(action: ActionModel, where: string): void {
-  const guest = standingOf(action.policy.context, [], { hasTenant: true })
+  const { context } = action.policy
+  const guest = standingOf(context, [], { hasTenant: true })
+  const optional = new Set(
+    (context.attributes.some(({ spec }) => spec.nullable) ? action.rules : [])
+      .flatMap(({ when }) => descend(when))
+      .flatMap(operandsOf)
+      .flatMap((operand) => (operand.spec.nullable && labelOf(operand)) || []),
+  )
   const fields = action.groups.map(({ allows, denies }) =>
     all(action.node, any(...allows.map((rule) => rule.when)), ...denies.map((rule) => negate(rule.when))),
   )
   for (const decision of [action.node, ...fields]) {
     refuseAbsence(assume(decision, guest), isOfUser, where, 'and(signedIn, …)')
-    const optional = descend(decision)
-      .flatMap(operandsOf)
-      .filter((operand) => operand.spec.nullable)
-    for (const label of new Set(optional.map(labelOf))) {
-      if (label) refuseAbsence(decision, (operand) => labelOf(operand) === label, where)
-    }
+    for (const label of optional) refuseAbsence(decision, (operand) => labelOf(operand) === label, where)
     // A global resource can be asked about with no tenant, by anyone but a member.
     if (action.policy.tenant === true)
       refuseAbsence(

@@ -5,8 +5,10 @@ import { member, signedIn } from './standing.js'
 /** Inside relations, each side has its own name for one record. */
 type Pairs = readonly (readonly [Variable, Variable])[]
 
+const NO_PAIRS: Pairs = []
+
 function isOne(a: Variable, b: Variable, pairs: Pairs): boolean {
-  const pair = pairs.find(([one, other]) => one === a || other === b)
+  const pair = pairs.find((each) => each[0] === a || each[1] === b)
   return pair ? pair[0] === a && pair[1] === b : a === b
 }
 
@@ -20,7 +22,8 @@ function isSame(a: Operand, b: Operand, pairs: Pairs): boolean {
 function compares(a: Comparison, b: Comparison, pairs: Pairs): boolean {
   if (a.operator !== b.operator || a.nocase !== b.nocase || a.asStored !== b.asStored) return false
   if (!isSame(a.left, b.left, pairs)) return false
-  const [few, many] = [a.right.of ?? a.right.value, b.right.of ?? b.right.value]
+  const few = a.right.of ?? a.right.value
+  const many = b.right.of ?? b.right.value
   if (a.operator !== 'in' || !Array.isArray(few) || !Array.isArray(many))
     return isSame(a.right, b.right, pairs)
   const listed = new Set(many)
@@ -42,14 +45,31 @@ const delegates = /* @__PURE__ */ memo((a: Rebound) => memo((b: Rebound): boolea
  * Whether `b` holds wherever `a` does, going by their shapes alone: quick enough for a definition, so false
  * proves nothing. A part of `b` that `isUnsure` picks follows from nothing.
  */
-export function implies(a: Node, b: Node, isUnsure?: (part: Node) => boolean, pairs: Pairs = []): boolean {
+export function implies(
+  a: Node,
+  b: Node,
+  isUnsure?: (part: Node) => boolean,
+  pairs: Pairs = NO_PAIRS,
+): boolean {
   if (typeof a === 'boolean' || typeof b === 'boolean') return a === false || b === true
   if (a === b && !isUnsure && !pairs.length) return true
-  if (a.op === 'or') return a.of.every((part) => implies(part, b, isUnsure, pairs))
-  if (b.op === 'and') return b.of.every((part) => implies(a, part, isUnsure, pairs))
-  if (b.op === 'or' && b.of.some((part) => implies(a, part, isUnsure, pairs))) return true
-  if (a.op === 'and') return a.of.some((part) => implies(part, b, isUnsure, pairs))
-  if (a.op !== b.op || isUnsure?.(b)) return false
+  // Plain loops, as this runs thousands of times in a new isolate, where each closure costs more than its work.
+  if (a.op === 'or') {
+    for (let at = 0; at < a.of.length; at++) if (!implies(a.of[at] as Node, b, isUnsure, pairs)) return false
+    return true
+  }
+  if (b.op === 'and') {
+    for (let at = 0; at < b.of.length; at++) if (!implies(a, b.of[at] as Node, isUnsure, pairs)) return false
+    return true
+  }
+  if (b.op === 'or')
+    for (let at = 0; at < b.of.length; at++) if (implies(a, b.of[at] as Node, isUnsure, pairs)) return true
+  if (a.op === 'and')
+    for (let at = 0; at < a.of.length; at++) if (implies(a.of[at] as Node, b, isUnsure, pairs)) return true
+  return a.op === b.op && !isUnsure?.(b) && impliesAlike(a, b, pairs)
+}
+
+function impliesAlike(a: Exclude<Node, boolean>, b: Exclude<Node, boolean>, pairs: Pairs): boolean {
   if (a.op === 'not' && b.op === 'not')
     return implies(
       b.of,

@@ -19,16 +19,14 @@ export const signedIn: StandingTest = { op: 'standing', is: 'signedIn', label: '
 export const member: StandingTest = { op: 'standing', is: 'member' }
 export const crossing: StandingTest = { op: 'standing', is: 'cross' }
 
-/** A resource does not know its app. Defining a policy simplifies this once, which is where it throws. */
-function isPlaced({ table, tenant }: ResourceModel, { context, hasTenant, cross }: Standing): boolean {
-  if (!context.tenant !== !tenant) {
-    misuse(
-      context.tenant
-        ? `${table} needs a .tenant() column, tenant: { through } or tenant: 'global'.`
-        : `${table} belongs to a tenant, but the context declares none.`,
-    )
-  }
-  return !context.tenant || hasTenant || !!cross
+/** A resource does not know its app, so each policy that uses it asks whether the two agree about tenants. */
+export function checkPlacement({ table, tenant }: ResourceModel, context: ContextModel): void {
+  if (!context.tenant === !tenant) return
+  misuse(
+    context.tenant
+      ? `${table} needs a .tenant() column, tenant: { through } or tenant: 'global'.`
+      : `${table} belongs to a tenant, but the context declares none.`,
+  )
 }
 
 export const isAboutRoles = ({ is }: StandingTest): boolean =>
@@ -38,7 +36,10 @@ export function holdsFor(test: StandingTest, standing: Standing): boolean {
   if (standing.perTenant && isAboutRoles(test)) standing.perTenant.unknown()
   if (test.is === 'role') return test.roles.some((role) => standing.roles.includes(role))
   if (test.is === 'permission') return !!standing.permissions?.has(test.permission)
-  return test.is === 'placed' ? isPlaced(test.resource, standing) : !!standing[test.is]
+  if (test.is !== 'placed') return !!standing[test.is]
+  // A scope can follow a relation that no policy has.
+  checkPlacement(test.resource, standing.context)
+  return !standing.context.tenant || standing.hasTenant || !!standing.cross
 }
 
 /** `role.has(column)`. Its right side stands for the caller's permissions, and is empty until they are known. */

@@ -29,6 +29,7 @@ function orderedIn(node: Node): Operand | undefined {
     const listed = node.left.spec.values ? node.left : node.right
     return listed.spec.values && /^[lg]t/.test(node.operator) ? listed : undefined
   }
+  if (typeof node !== 'boolean' && node.op === 'related') return orderedIn(node.written)
   const children = childrenOf(node)
   let found: Operand | undefined
   for (let index = 0; index < children.length; index++) found ??= orderedIn(children[index] as Node)
