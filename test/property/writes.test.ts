@@ -147,7 +147,7 @@ const settled = (promise) =>
     (value) => ({ value }),
     (error) => {
       if (!(error instanceof AccessError) || error.status >= 500) throw error.cause ?? error
-      return { code: error.code }
+      return { code: error.code, message: error.message }
     },
   )
 
@@ -189,13 +189,18 @@ function checkInMemory(world, policy, access, { kind, action, id, input, whole: 
 async function writeAgrees(world, policy, access, write) {
   const expected = expectation(world, write)
   const checked = await checkInMemory(world, policy, access, write)
-  const { code, value } = await settled(start(access, policy, write))
+  const { code, message, value } = await settled(start(access, policy, write))
   if (checked && world.caller.user) expect(checked.code, 'authorize').toBe(code)
   const rows = await dump(db, world.policy.table)
   const isForeign = (row) => !inTenant(world, world.policy.table, row)
   expect(rows.filter(isForeign), 'other tenants').toEqual(rowsOf(world).filter(isForeign))
   if (code) expect(rows, 'a refused write').toEqual(rowsOf(world))
 
+  // The largest rules fit in a write by key and not in a bulk write. The caller checks that this is rare.
+  if (code === 'too_large' && isBulk(write)) {
+    expect(message).toContain('Write by key')
+    return { rows, code }
+  }
   // Function rules decide on the state before a batch, so they may refuse what would pass one at a time.
   if (world.functions && write.kind === 'batch' && code) return { rows, code }
   if (expected.codes) {
@@ -219,6 +224,7 @@ async function writeAgrees(world, policy, access, write) {
 
 const byKey = ['change', 'change', 'change', 'create', 'upsert', 'batch']
 const inBulk = ['scoped', 'createMany']
+const isBulk = ({ kind, parts }) => (kind === 'batch' ? parts.some(isBulk) : inBulk.includes(kind))
 const everyKind = [...byKey, ...inBulk, 'scoped']
 
 test.for([
@@ -238,7 +244,7 @@ test.for([
       inOneTenant,
       writes,
     )
-    const seen = { permitted: 0, refused: 0 }
+    const seen = { permitted: 0, refused: 0, tooLarge: 0 }
     await check(runs, drawn, async ([described, data, caller, byTable]) => {
       const policy = define(described)
       await load(db, data)
@@ -249,9 +255,10 @@ test.for([
           throw new Error(`The failing write: ${JSON.stringify(write)}`, { cause })
         })
         world = withRows(world, rows)
-        seen[code ? 'refused' : 'permitted']++
+        seen[code === 'too_large' ? 'tooLarge' : code ? 'refused' : 'permitted']++
       }
     })
     expect(Math.min(seen.permitted, seen.refused) / (seen.permitted + seen.refused)).toBeGreaterThan(0.1)
+    expect(seen.tooLarge / (seen.permitted + seen.refused)).toBeLessThan(0.02)
   },
 )
