@@ -142,6 +142,10 @@ const growing = {
         and(...times(size, () => leaves.literal(row))),
       ),
     ),
+  'a long condition that an app-wide role repeats': (size, row, context) => {
+    const long = and(leaves.staff(row, context), ...times(size, () => leaves.literal(row)))
+    return allow(and(or(long, leaves.literal(row)), leaves.literal(row)))
+  },
   'a deny that many allows ask about': (size, row) => [
     deny(and(...times(size, () => leaves.literal(row)))).only('id', 'org', 'data', ...names),
     ...times(11, () => allow(leaves.literal(row))),
