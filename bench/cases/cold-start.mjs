@@ -8,15 +8,18 @@ import { bundle, compatibilityDate, withWorkers } from '../support/workerd.mjs'
 const SIZES = [25, 250]
 
 /** Bundled as wrangler does by default: not minified, and with the names of functions kept. */
-async function script(name, rules = '', start = '') {
+const BY_DEFAULT = { keepNames: true }
+const MINIFIED = { minify: true }
+
+async function script(name, rules = '', start = '', options = BY_DEFAULT) {
   const source = `${start}
     import { ${name} } from './cold/${name}.mjs'
     export default ${name}(${rules})`
-  return (await bundle(source, { keepNames: true })).outputFiles[0].text
+  return (await bundle(source, options)).outputFiles[0].text
 }
 
-const ours = (types, strict) =>
-  script('ours', 'context, policies', `${edgepermitImports}\n${edgepermitPolicies(types, strict)}`)
+const ours = (types, strict, options) =>
+  script('ours', 'context, policies', `${edgepermitImports}\n${edgepermitPolicies(types, strict)}`, options)
 
 /** One flat policy for the request, beside the reference Worker's, which have relations, trees and field rules. */
 const withRelations = () =>
@@ -73,6 +76,8 @@ export async function coldStart({ rounds }) {
     scripts[`${size}_strict`] = await ours(size, true)
     scripts[`${size}_casl`] = await script('casl', caslRules(size))
   }
+  scripts['25_minified'] = await ours(25, false, MINIFIED)
+  scripts['25_minified_casl'] = await script('casl', caslRules(25), '', MINIFIED)
   // A turn is a single start, and so much shorter and noisier than in the other cases.
   const times = await coldTimes(scripts, 3 * rounds)
   return Object.fromEntries([
@@ -80,6 +85,7 @@ export async function coldStart({ rounds }) {
       [`cold_start_${size}_vs_casl`, times[size] / times[`${size}_casl`]],
       [`cold_start_${size}_strict_vs_casl`, times[`${size}_strict`] / times[`${size}_casl`]],
     ]),
+    ['cold_start_25_minified_vs_casl', times['25_minified'] / times['25_minified_casl']],
     ...Object.entries(times).map(([name, time]) => [`cold_start_${name}_ms`, time]),
   ])
 }
